@@ -1,0 +1,36 @@
+"""Demographic Noise Explorer. Run `python app.py`, `demographic-noise` or `gunicorn app:server`."""
+
+import sys
+from functools import cache
+from typing import TYPE_CHECKING
+
+from core import cli
+
+if TYPE_CHECKING:
+    from flask import Flask
+
+
+@cache
+def build_server() -> "Flask":
+    """The Dash app's Flask server, with its kernels compiled and its presets computed."""
+    from components.application import build_app, warm_up
+
+    app = build_app()
+    warm_up(app)
+    server: Flask = app.server
+    return server
+
+
+def __getattr__(name: str) -> "Flask":
+    """`server` is built on first use, so that the other commands do not wait for the page."""
+    if name != "server":
+        raise AttributeError(name)
+    return build_server()
+
+
+def main() -> int:
+    return cli.main(build_server)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

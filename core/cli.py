@@ -1,0 +1,154 @@
+"""The command line. Each command imports what it needs, so that `--help` and `models` answer at once."""
+
+import argparse
+import json
+import os
+import sys
+from collections.abc import Callable, Sequence
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
+
+from core import settings
+from core.errors import InputError, quoted
+from core.numbers import Range
+
+if TYPE_CHECKING:
+    from flask import Flask
+
+    from core.scenario import Scenario
+
+PROGRAM = "demographic-noise"
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog=PROGRAM, description="Explore demographic noise. With no command: serve.")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {version(PROGRAM)}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    serve = commands.add_parser("serve", help="start the dashboard")
+    serve.add_argument("--host", help="the address to listen on (default: 127.0.0.1)")
+    serve.add_argument("--port", help="the port to listen on (default: $PORT, or 8050)")
+    serve.add_argument("--workers", metavar="W", help="worker processes (default: one a core, at most 4)")
+    serve.add_argument("--no-browser", action="store_true", help="do not open a browser")
+
+    commands.add_parser("models", help="list the built-in models").set_defaults(act=_models)
+
+    def on_a_model(name: str, about: str, act: Callable[[argparse.Namespace], None]) -> argparse.ArgumentParser:
+        command = commands.add_parser(name, help=about, description=about)
+        command.set_defaults(act=act)
+        command.add_argument("model", metavar="MODEL", help="a built-in model's name, or a model file")
+        command.add_argument(
+            "--set", action="append", default=[], metavar="NAME=VALUE", help="a parameter, or a starting count"
+        )
+        return command
+
+    run = on_a_model("run", "print means, variances and covariances over time as CSV", _run)
+    run.add_argument("--method", choices=("ssa", "lna", "exact"), default="ssa", help="(default: ssa)")
+    run.add_argument("--until", metavar="T", help="the duration (default: the model's own)")
+    run.add_argument("--points", metavar="K", help="evenly spaced times from 0 to T (default: 201)")
+    run.add_argument("--runs", metavar="R", help="runs to simulate (default: the model's own)")
+    run.add_argument("--seed", metavar="S", help="(default: 1)")
+    run.add_argument("--threads", metavar="N", help="changes the speed, never the result (default: one a core)")
+
+    analyse = on_a_model("analyse", "print equilibria and their covariances as JSON", _analyse)
+    for command in (run, analyse):
+        command.add_argument(
+            "--environment", metavar="PARAMETER,SD,BETA", help="noise on a parameter: its deviation and decay rate"
+        )
+    return parser
+
+
+def main(build_server: Callable[[], "Flask"], arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status. `build_server` makes the page, which `core` knows nothing of."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    if not words or (words[0].startswith("-") and words[0] not in ("-h", "--help", "--version")):
+        words.insert(0, "serve")
+    options = _parser().parse_args(words)
+    try:
+        if options.command == "serve":
+            _serve(options, build_server)
+        else:
+            options.act(options)
+        sys.stdout.flush()
+    except InputError as error:
+        print(f"{PROGRAM}: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0
+
+
+def _whole(name: str, given: str | None, default: Callable[[], int], most: int) -> int:
+    return default() if given is None else int(Range(1, most, whole=True).check(name, given))
+
+
+def _serve(options: argparse.Namespace, build_server: Callable[[], "Flask"]) -> None:
+    from core.server import serve
+
+    port = _whole("--port", options.port, settings.port, 65535)
+    workers = _whole("--workers", options.workers, settings.workers, 256)
+    serve(build_server, options.host or settings.host(), port, workers, open_browser=not options.no_browser)
+
+
+def _models(options: argparse.Namespace) -> None:
+    from core.model.catalog import built_in
+    from core.numbers import plain
+
+    for name, model in built_in().items():
+        values = ", ".join(f"{key}={plain(value)}" for key, value in model.complete({}).items())
+        _write(f"{name:<18} {model.title}: {values}\n")
+
+
+def _scenario(options: argparse.Namespace, **chosen: Any) -> "Scenario":
+    from core.model.files import load
+    from core.scenario import Scenario
+
+    values = {}
+    for pair in options.set:
+        name, equals, value = pair.partition("=")
+        if not equals:
+            raise InputError(f"--set {quoted(pair)} has no value. Write NAME=VALUE, as in --set c=0.2.")
+        values[name.strip()] = value
+    if getattr(options, "environment", None) is not None:
+        chosen["environment"] = tuple(part.strip() for part in options.environment.split(","))
+        if len(chosen["environment"]) != 3:
+            raise InputError(f"--environment {quoted(options.environment)} needs PARAMETER,SD,BETA, as in e,0.02,0.5.")
+    return Scenario.of(load(options.model), values, **chosen)
+
+
+def _progress(total: int, what: str) -> Callable[[int], None]:
+    def show(done: int) -> None:
+        if sys.stderr.isatty():
+            print(f"\r{done:,} of {total:,} {what}" if done < total else "\r\033[K", end="", file=sys.stderr, flush=True)
+
+    return show
+
+
+def _write(text: str) -> None:
+    """Results are UTF-8 whatever the terminal's code page, since a species may be called φ."""
+    sys.stdout.buffer.write(text.encode())
+
+
+def _write_json(report: dict[str, Any]) -> None:
+    _write(json.dumps(report, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def _run(options: argparse.Namespace) -> None:
+    scenario = _scenario(options, until=options.until, points=options.points, runs=options.runs, seed=options.seed)
+    threads = _whole("--threads", options.threads, settings.cores, 256)
+
+    from core.export import moment_columns, to_csv
+    from core.methods import solve
+
+    moments = solve(scenario, options.method, threads, _progress(scenario.runs, "runs"))
+    _write(to_csv({"time": scenario.times, **moment_columns(scenario.model.outputs, moments)}))
+
+
+def _analyse(options: argparse.Namespace) -> None:
+    scenario = _scenario(options)
+
+    from core.analysis import analyse
+
+    _write_json(analyse(scenario))

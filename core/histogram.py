@@ -1,0 +1,35 @@
+"""Distributions of counts over time, in bins that align with whole counts."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from core.arrays import Floats, Integers
+from core.model.network import Network
+
+
+class Histogram(NamedTuple):
+    """Bin b holds the `width` counts from (first + b)·width + 1 up. A count of zero is in no bin."""
+
+    first: Integers  # time, species
+    width: Integers  # time, species
+    weights: Floats  # time, species, bin
+
+    @classmethod
+    def empty(cls, times: int, steps: Integers, bins: int) -> "Histogram":
+        shape = (times, len(steps))
+        return cls(np.zeros(shape, np.int64), np.tile(steps, (times, 1)), np.zeros((*shape, bins)))
+
+    @property
+    def first_centre(self) -> Floats:
+        return np.asarray(self.first * self.width + (self.width + 1) / 2)
+
+    @property
+    def used(self) -> Integers:
+        """How many bins there are up to the last that holds anything."""
+        return np.asarray(((self.weights > 0) * np.arange(1, self.weights.shape[2] + 1)).max(axis=2))
+
+
+def lattice(network: Network) -> Integers:
+    """The step of each species' count. Bins are multiples of it, or counts that move in pairs would look like a comb."""
+    return np.asarray(np.maximum(np.gcd.reduce(network.stoichiometry.astype(np.int64), axis=1), 1))

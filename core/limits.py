@@ -1,0 +1,43 @@
+"""Every stated limit. docs/limits.md explains them."""
+
+from dataclasses import dataclass
+
+# Model text
+TEXT_LENGTH = 20_000
+NAME_LENGTH = 60
+SPECIES = 20
+EVENTS = 60
+PARAMETERS = 100
+NESTING = 80
+FORMULA_SIZE = 3_000
+EXPONENT = 50
+STOICHIOMETRY = 1_000
+MASS_ACTION_ORDER = 6
+
+# Scenario
+LARGEST_VALUE = 1e12
+SMALLEST_VALUE = 1e-30
+START = 10**9
+SHORTEST_DURATION = 1e-9
+DURATION = 1e9
+POINTS = 10_001
+RUNS = 10**7
+SEED = 2**32 - 1
+
+# Theory
+PREDICTED_COUNT = 1e100
+THEORY_STEPS = 150_000
+
+
+@dataclass(frozen=True)
+class Budget:
+    """How much work a caller may ask for. Simulation is counted in events of a small model."""
+
+    run: float
+    batch: float
+    ensemble: float
+    master_cells: float  # states × time steps in the master equation
+
+
+PAGE = Budget(run=2e7, batch=1.5e9, ensemble=5e9, master_cells=6e6)
+COMMAND = Budget(run=2e8, batch=8e9, ensemble=2e11, master_cells=2e8)

@@ -1,0 +1,1 @@
+"""What a model is: its language, its events and the built-in catalogue."""

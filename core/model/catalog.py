@@ -1,0 +1,115 @@
+"""Models as the product presents them: the built-in data files, and a user's own text."""
+
+import tomllib
+from collections.abc import Mapping
+from functools import cache, lru_cache
+from importlib.resources import files
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from core import limits
+from core.errors import InputError, quoted
+from core.model.expression import Expression, evaluate
+from core.model.network import Network
+from core.model.parser import parse
+from core.numbers import Range
+
+OWN = "custom"
+COUNT = Range(0, limits.START, whole=True)
+
+
+class _Frozen(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class Control(_Frozen):
+    """How a parameter or a starting count is offered. A typed value may leave `slider`, but not `allowed`."""
+
+    label: str
+    slider: tuple[float, float]
+    log: bool = False
+    whole: bool = False
+    allowed: tuple[float, float] = (0.0, limits.LARGEST_VALUE)
+    symbol: str | None = None
+    group: Literal["rates", "split", "start"] = "rates"
+    note: str = ""
+
+
+class Preset(_Frozen):
+    title: str
+    link: dict[str, float | str] = {}
+
+
+class Model(_Frozen):
+    name: str
+    title: str
+    summary: str
+    order: int = 0
+    text: str
+    until: float = 10.0
+    runs: int = 10_000
+    time: float | None = None  # where the time bar opens; at the end if left out
+    footnotes: dict[str, str] = {}  # definitions that are explained in words instead of typeset
+    controls: dict[str, Control] = {}
+    presets: list[Preset] = []
+
+    @property
+    def network(self) -> Network:
+        return parse(self.text)
+
+    @property
+    def species(self) -> tuple[str, ...]:
+        return self.network.species
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """What the solvers report: the species, and then any derived quantities."""
+        return (*self.species, *self.network.derived)
+
+    @property
+    def initial(self) -> Mapping[str, Expression]:
+        """The formula for each value that can be set."""
+        return self.network.initial
+
+    def allowed(self, name: str) -> Range:
+        if name in self.species:
+            return COUNT
+        control = self.controls.get(name)
+        return Range(*control.allowed, whole=control.whole) if control else Range()
+
+    def complete(self, given: Mapping[str, str | float]) -> dict[str, float]:
+        """A checked value for every parameter and starting count, from `given` or else from the model."""
+        for name in given:
+            if name not in self.initial:
+                known = ", ".join(sorted(self.initial, key=str.lower))
+                raise InputError(f"{quoted(name)} is not a parameter or species of this model. It has: {known}.", name)
+        values: dict[str, float] = {}
+        for name, formula in self.initial.items():
+            value = given[name] if name in given else float(evaluate(formula, values))
+            values[name] = self.allowed(name).check(name, value)
+        size = self.network.size
+        if size and values[size] <= 0:
+            raise InputError(f"{size} is {quoted(given.get(size, values[size]))}, but a size must be above 0.", size)
+        return values
+
+
+@cache
+def built_in() -> dict[str, Model]:
+    """Every built-in model by name, in the order of the picker."""
+    paths = [each for each in files("core.model").joinpath("builtin").iterdir() if each.name.endswith(".toml")]
+    models = [Model(name=path.name.removesuffix(".toml"), **tomllib.loads(path.read_text("utf-8"))) for path in paths]
+    return {model.name: model for model in sorted(models, key=lambda model: model.order)}
+
+
+def named(name: str) -> Model:
+    if name not in built_in():
+        raise InputError(f"There is no model {quoted(name)}. Choose one of: {', '.join(built_in())}.", "model")
+    return built_in()[name]
+
+
+@lru_cache(maxsize=128)
+def from_text(text: str) -> Model:
+    """A user's own model."""
+    parse(text)
+    return Model(name=OWN, title="Your model", summary="A model of your own.", text=text)

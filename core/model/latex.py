@@ -1,0 +1,73 @@
+"""Formulas as LaTeX, with their terms in the order in which they were written."""
+
+import re
+from collections.abc import Mapping
+
+from core.model.expression import Call, Expression, Name, Number
+from core.numbers import plain
+
+_GREEK = dict(
+    zip(
+        "alpha beta gamma delta epsilon zeta eta theta kappa lambda mu nu xi pi rho sigma tau phi chi psi omega "
+        "Gamma Delta Theta Lambda Sigma Phi Psi Omega".split(),
+        "αβγδεζηθκλμνξπρστφχψωΓΔΘΛΣΦΨΩ",
+        strict=True,
+    )
+)
+_SUM, _QUOTIENT, _PRODUCT, _POWER, _ATOM = range(5)
+
+
+def symbol_parts(name: str) -> tuple[str, str]:
+    """A name as its letter and subscript: `b1` is b₁ and `gamma_m` is γ with an m."""
+    match = re.fullmatch(r"([^\W\d_]+)(?:_([^\W_]+)|([0-9]+))?", name)
+    if not match or (len(match[1]) > 1 and match[1] not in _GREEK):
+        return name, ""
+    subscript = match[2] or match[3] or ""
+    return _GREEK.get(match[1], match[1]), _GREEK.get(subscript, subscript)
+
+
+def typeset(formula: Expression, symbols: Mapping[str, str]) -> str:
+    """LaTeX for a formula. `symbols` gives other names to show in place of the model's own."""
+
+    def bracketed(node: Expression, at_least: int) -> str:
+        text, binding = write(node)
+        return text if binding >= at_least else rf"\left({text}\right)"
+
+    def write(node: Expression) -> tuple[str, int]:
+        match node:
+            case Number(value):
+                mantissa, _, exponent = plain(value).partition("e")
+                if exponent:
+                    return rf"{mantissa}\times 10^{{{int(exponent)}}}", _SUM
+                return mantissa, _ATOM if value >= 0 else _SUM
+            case Name(name):
+                return _symbol(symbols.get(name, name)), _ATOM
+            case Call("+", (left, right)):
+                return f"{write(left)[0]} + {write(right)[0]}", _SUM
+            case Call("-", (left, right)):
+                return f"{write(left)[0]} - {bracketed(right, _QUOTIENT)}", _SUM
+            case Call("neg", (operand,)):
+                return f"-{bracketed(operand, _QUOTIENT)}", _SUM
+            case Call("*", (left, right)):
+                second = bracketed(right, _PRODUCT)
+                between = r"\cdot " if second[0].isdigit() else r"\,"
+                return f"{bracketed(left, _PRODUCT)}{between}{second}", _PRODUCT
+            case Call("/", (above, below)):
+                return f"{bracketed(above, _PRODUCT)}/{bracketed(below, _POWER)}", _QUOTIENT
+            case Call("^", (base, exponent)):
+                return f"{{{bracketed(base, _ATOM)}}}^{{{write(exponent)[0]}}}", _POWER
+            case Call("sqrt", (operand,)):
+                return rf"\sqrt{{{write(operand)[0]}}}", _POWER
+            case Call("abs", (operand,)):
+                return rf"\left|{write(operand)[0]}\right|", _ATOM
+        inside = ", ".join(write(each)[0] for each in node.operands)
+        return rf"\{'ln' if node.operation == 'log' else node.operation}\left({inside}\right)", _POWER
+
+    return write(formula)[0]
+
+
+def _symbol(name: str) -> str:
+    letter, subscript = symbol_parts(name)
+    if len(letter) > 1:
+        letter = r"\mathrm{" + letter.replace("_", r"\_") + "}"
+    return f"{letter}_{{{subscript}}}" if subscript else letter

@@ -1,0 +1,115 @@
+"""The one validated value that every solver takes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from core import limits
+from core.arrays import Floats
+from core.errors import InputError, quoted
+from core.model.catalog import Model
+from core.numbers import Range
+
+Given = str | float
+POINTS = 201
+SEED = 1
+
+
+@dataclass(frozen=True)
+class Environment:
+    """Ornstein–Uhlenbeck noise added to one parameter, with stationary deviation `sd` and decay rate `beta`."""
+
+    parameter: str
+    sd: float
+    beta: float
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A model with all its values and settings. Build one with `Scenario.of`, which validates it."""
+
+    model: Model
+    values: Mapping[str, float]
+    until: float
+    points: int
+    runs: int
+    seed: int
+    environment: Environment | None
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        values: Mapping[str, Given] | None = None,
+        *,
+        until: Given | None = None,
+        points: Given | None = None,
+        runs: Given | None = None,
+        seed: Given | None = None,
+        environment: tuple[str, Given, Given] | None = None,
+    ) -> "Scenario":
+        """What is left out takes its default. Numbers may be given as text."""
+
+        def whole(name: str, given: Given | None, default: int, low: int, high: int) -> int:
+            return int(Range(low, high, whole=True).check(name, default if given is None else given, f"sim.{name}"))
+
+        duration = Range(limits.SHORTEST_DURATION, limits.DURATION)
+        return cls(
+            model,
+            MappingProxyType(model.complete(values or {})),
+            duration.check("The duration (until)", model.until if until is None else until, "sim.until"),
+            whole("points", points, POINTS, 2, limits.POINTS),
+            whole("runs", runs, model.runs, 1, limits.RUNS),
+            whole("seed", seed, SEED, 0, limits.SEED),
+            _environment(model, *environment) if environment else None,
+        )
+
+    def but(self, values: Mapping[str, Given] | None = None, **settings: Any) -> "Scenario":
+        """This scenario with some values or settings changed, validated anew."""
+        noise = self.environment and (self.environment.parameter, self.environment.sd, self.environment.beta)
+        current = {"until": self.until, "points": self.points, "runs": self.runs, "seed": self.seed}
+        return Scenario.of(self.model, {**self.values, **(values or {})}, **{**current, "environment": noise, **settings})
+
+    @property
+    def times(self) -> Floats:
+        return np.linspace(0.0, self.until, self.points)
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """What changes during a run: the species, and then any noisy parameter."""
+        return self.model.species + ((self.environment.parameter,) if self.environment else ())
+
+    @property
+    def start(self) -> Floats:
+        return np.array([self.values[name] for name in self.model.species])
+
+    @property
+    def size(self) -> float:
+        """Ω, which is 1 for a model that names no size."""
+        name = self.model.network.size
+        return self.values[name] if name else 1.0
+
+    @property
+    def theory_key(self) -> tuple[object, ...]:
+        """All that a deterministic result depends on."""
+        return self.model.text, sorted(self.values.items()), self.environment, self.until, self.points
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        return *self.theory_key, self.runs, self.seed
+
+
+def _environment(model: Model, parameter: str, sd: Given, beta: Given) -> Environment | None:
+    if parameter not in model.network.parameters:
+        known = ", ".join(model.network.parameters) or "none"
+        message = f"The environment cannot act on {quoted(parameter)}. The model's parameters are: {known}."
+        raise InputError(message, "env.parameter")
+    noise = Environment(
+        parameter,
+        Range(low=0).check("The environment's sd", sd, "env.sd"),
+        Range(low=1e-9, high=1e9).check("The environment's beta", beta, "env.beta"),
+    )
+    return noise if noise.sd > 0 else None

@@ -1,0 +1,93 @@
+"""An ensemble as a row of batches, sized by the work that a run takes.
+
+The batches depend on the scenario alone and merge in order, so every way of running them gives the same bits.
+"""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+
+from core.errors import LimitError
+from core.histogram import lattice
+from core.limits import Budget
+from core.numbers import readable
+from core.simulation.ensemble import Ensemble, merge, summarise
+from core.simulation.sampler import Sampler
+
+_FIRST_BATCH_COST = 2e7
+_BATCH_COST = 1e8
+_FEWEST_RUNS = 32  # fewer would leave the kernel's lanes idle
+_MOST_VALUES = 2**19  # in a batch's paths
+
+
+class Batches:
+    """The first batch is small, and sized by the predicted work. The rest are sized by what it really took."""
+
+    def __init__(self, sampler: Sampler, budget: Budget) -> None:
+        self.sampler, self.budget, self.runs = sampler, budget, sampler.scenario.runs
+        if not sampler.cost <= budget.run:
+            raise LimitError(
+                f"One run would take the work of about {readable(sampler.cost, 2)} events, past the limit of "
+                f"{readable(budget.run)}. Shorten the duration, or make the population smaller or slower.",
+                "sim.until",
+            )
+        self.first = range(min(self.runs, 256, self._size(_FIRST_BATCH_COST / max(sampler.cost, 1))))
+
+    def _size(self, wanted: float) -> int:
+        scenario = self.sampler.scenario
+        fits = _MOST_VALUES // (scenario.points * len(scenario.model.outputs))
+        return max(_FEWEST_RUNS, min(int(wanted), fits) // _FEWEST_RUNS * _FEWEST_RUNS)
+
+    def affordable(self, cost_of_a_run: float) -> int:
+        """The most runs that the budget allows, as a round number."""
+        runs = max(self.budget.ensemble / max(cost_of_a_run, 1), len(self.first))
+        unit = 10 ** max(0, math.floor(math.log10(runs)) - 1)
+        return max(int(runs // unit * unit), len(self.first))
+
+    def check_total(self, cost_of_a_run: float) -> None:
+        if self.runs > (most := self.affordable(cost_of_a_run)):
+            raise LimitError(
+                f"{self.runs:,} runs of about {readable(cost_of_a_run, 2)} events each are past the limit of "
+                f"{readable(self.budget.ensemble)} events in all. Ask for {most:,} runs or fewer.",
+                "sim.runs",
+            )
+
+    def after(self, done: int, cost_of_a_run: float, total: int) -> Iterator[range]:
+        """The batches that follow the first `done` runs. The cost is the one measured on the first batch."""
+        size = self._size(_BATCH_COST / max(cost_of_a_run, 1))
+        return (range(first, min(first + size, total)) for first in range(done, total, size))
+
+    def run(self, batch: range) -> Ensemble:
+        runs = self.sampler.sample(batch.start, len(batch), self.budget.batch)
+        return summarise(runs, lattice(self.sampler.scenario.model.network))
+
+
+def in_order(submit: Callable[[range], "Future[Ensemble]"], batches: Iterable[range], ahead: int) -> Iterator[Ensemble]:
+    """The batches' results, with at most `ahead` of them under way or waiting, which keeps memory flat."""
+    waiting: deque[Future[Ensemble]] = deque()
+    try:
+        for batch in batches:
+            waiting.append(submit(batch))
+            if len(waiting) >= ahead:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+    finally:
+        for future in waiting:
+            future.cancel()
+
+
+def simulate(batches: Batches, threads: int = 1, progress: Callable[[int], None] = lambda done: None) -> Ensemble:
+    """The whole ensemble, on a pool of threads."""
+    batches.check_total(batches.sampler.cost)
+    ensemble = batches.run(batches.first)
+    cost = ensemble.cost / ensemble.runs
+    if cost > 2 * batches.sampler.cost:
+        batches.check_total(cost)
+    with ThreadPoolExecutor(threads) as pool:
+        rest = batches.after(ensemble.runs, cost, batches.runs)
+        for batch in in_order(lambda batch: pool.submit(batches.run, batch), rest, 2 * threads):
+            ensemble = merge(ensemble, batch)
+            progress(ensemble.runs)
+    return ensemble

@@ -1,0 +1,163 @@
+"""A summary of many runs that takes the same memory however many there are, and merges with others."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from core.arrays import Floats, Integers
+from core.histogram import Histogram
+from core.jit import kernel
+from core.moments import Moments
+from core.simulation.sampler import Runs
+
+BINS = 96
+
+
+@dataclass(frozen=True)
+class Ensemble(Moments):
+    """`covariance` is the unbiased estimate, and zero for a single run."""
+
+    runs: int
+    third: Floats  # time, output: Σ (n − mean)³
+    fourth: Floats
+    zeros: Floats  # time, species: how many runs are at zero
+    histogram: Histogram
+    paths: Floats  # the first few runs
+    cost: float
+    floored: float
+
+    @property
+    def zero(self) -> Floats:
+        return self.zeros / self.runs
+
+    @property
+    def mean_error(self) -> Floats:
+        return np.asarray(np.sqrt(self.variance / self.runs))
+
+    @property
+    def variance_error(self) -> Floats:
+        """The standard error of the variance, from the fourth moment: it assumes no Gaussian."""
+        return variance_error(self.runs, self.variance, self.fourth)
+
+
+def variance_error(runs: Floats | int, variance: Floats, fourth: Floats) -> Floats:
+    spread = fourth / runs - variance**2 * (runs - 3) / np.maximum(runs - 1, 1)
+    return np.asarray(np.sqrt(np.maximum(spread, 0.0) / runs))
+
+
+def _paths_kept(species: int) -> int:
+    """A few to draw over time or, with several species, enough for a cloud in the phase plane."""
+    return 6 if species <= 1 else 120
+
+
+@kernel
+def _totals(values: Floats, total: Floats, zeros: Floats, least: Floats, most: Floats) -> None:
+    for row in values:
+        for c in range(len(row)):
+            total[c] += row[c] - values[0, c]
+            zeros[c] += row[c] == 0
+        for c in range(len(row)):
+            least[c] = min(least[c], row[c] if row[c] > 0 else np.inf)
+            most[c] = max(most[c], row[c])
+
+
+@kernel
+def _central_sums(values: Floats, mean: Floats, products: Floats, third: Floats, fourth: Floats) -> None:
+    """`products[lag, c]` pairs column c with column c + lag."""
+    for row in values:
+        for c in range(len(row)):
+            d = row[c] - mean[c]
+            third[c] += d * d * d
+            fourth[c] += d * d * d * d
+        for lag in range(len(products)):
+            out, later, later_mean = products[lag], row[lag:], mean[lag:]
+            for c in range(len(later)):
+                out[c] += (row[c] - mean[c]) * (later[c] - later_mean[c])
+
+
+@kernel
+def _count(paths: Floats, histogram: Histogram) -> None:
+    for time in range(paths.shape[1]):
+        for species in range(histogram.first.shape[1]):
+            weights, first = histogram.weights[time, species], histogram.first[time, species]
+            per_count = 1 / histogram.width[time, species]
+            for run in range(len(paths)):
+                count = paths[run, time, species]
+                if count > 0:
+                    weights[min(max(int((count - 0.5) * per_count) - first, 0), BINS - 1)] += 1
+
+
+def _covering(least: Integers, most: Integers, width: Integers) -> Histogram:
+    """Empty bins for the counts from `least` to `most`. Widths only double, so that finer bins merge into them."""
+    while np.any(narrow := (most - 1) // width - (least - 1) // width >= BINS):
+        width = np.where(narrow, 2 * width, width)
+    return Histogram((least - 1) // width, width, np.zeros((*width.shape, BINS)))
+
+
+def summarise(runs: Runs, lattice: Integers) -> Ensemble:
+    """The first `len(lattice)` outputs are counts, which move in those steps."""
+    count, times, outputs = runs.paths.shape
+    species, values = len(lattice), runs.paths.reshape(count, -1)
+    total, zeros, most, third, fourth = np.zeros((5, times, outputs))
+    least, products = np.full((times, outputs), np.inf), np.zeros((outputs, times, outputs))
+    _totals(values, total.ravel(), zeros.ravel(), least.ravel(), most.ravel())
+    mean = runs.paths[0] + total / count
+    _central_sums(values, mean.ravel(), products.reshape(outputs, -1), third.ravel(), fourth.ravel())
+    i, k = np.indices((outputs, outputs))
+    covariance = products[np.abs(i - k), :, np.minimum(i, k)].transpose(2, 0, 1) / max(count - 1, 1)
+    ends = (np.ceil(np.maximum(each[:, :species], 1)).astype(np.int64) for each in (np.minimum(least, most), most))
+    histogram = _covering(next(ends), next(ends), np.tile(lattice, (times, 1)))
+    _count(runs.paths, histogram)
+    kept = runs.paths[: _paths_kept(species)].copy()
+    return Ensemble(mean, covariance, count, third, fourth, zeros[:, :species], histogram, kept, runs.cost, runs.floored)
+
+
+def merge(a: Ensemble, b: Ensemble) -> Ensemble:
+    """The ensemble of a's runs followed by b's, by Pébay's (2008) formulas for central moments."""
+    m, n, runs = float(a.runs), float(b.runs), a.runs + b.runs
+    gap, second_a, second_b = b.mean - a.mean, a.variance * (m - 1), b.variance * (n - 1)
+    products = a.covariance * (m - 1) + b.covariance * (n - 1) + gap[:, :, None] * gap[:, None, :] * (m * n / runs)
+    d = gap / runs
+    third = a.third + b.third + gap * d * d * m * n * (m - n) + 3 * d * (m * second_b - n * second_a)
+    fourth = (
+        a.fourth
+        + b.fourth
+        + gap * d * d * d * m * n * (m * m - m * n + n * n)
+        + 6 * d * d * (m * m * second_b + n * n * second_a)
+        + 4 * d * (m * b.third - n * a.third)
+    )
+    missing = _paths_kept(a.zeros.shape[1]) - len(a.paths)
+    return Ensemble(
+        a.mean + d * n,
+        products / (runs - 1),
+        runs,
+        third,
+        fourth,
+        a.zeros + b.zeros,
+        _merge_histograms(a.histogram, b.histogram),
+        np.concatenate([a.paths, b.paths[:missing]]) if missing else a.paths,
+        a.cost + b.cost,
+        a.floored + b.floored,
+    )
+
+
+def _merge_histograms(a: Histogram, b: Histogram) -> Histogram:
+    parts = [(each, each.used) for each in (a, b)]
+    most = np.maximum(*(np.where(used, (each.first + used) * each.width, 1) for each, used in parts))
+    least = np.minimum(*(np.where(used, each.first * each.width + 1, most) for each, used in parts))
+    merged = _covering(least, most, np.maximum(a.width, b.width))
+    _pour(a, merged)
+    _pour(b, merged)
+    return merged
+
+
+@kernel
+def _pour(source: Histogram, target: Histogram) -> None:
+    for time in range(source.first.shape[0]):
+        for species in range(source.first.shape[1]):
+            ratio = target.width[time, species] // source.width[time, species]
+            for b in range(BINS):
+                weight = source.weights[time, species, b]
+                if weight > 0:
+                    into = (source.first[time, species] + b) // ratio - target.first[time, species]
+                    target.weights[time, species, into] += weight

@@ -1,0 +1,89 @@
+"""Random numbers and a logarithm that a kernel can vectorise: no branches, no calls and no shared state.
+
+The generator is SplitMix64 (Steele, Lea and Flood, 2014). Draw k of a stream is a hash of its key plus k steps, and
+each run has a key of its own.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from core.jit import inlined
+
+STEP = np.uint64(0x9E3779B97F4A7C15)
+_BITS_OF_ONE = np.uint64(0x3FF0000000000000)
+_BITS_OF_ROOT_HALF = np.uint64(0x3FE6A09E667F3BCD)
+_BITS_OF_TWO_TO_52 = np.uint64(0x4330000000000000)
+_FRACTION = np.uint64(2**52 - 1)
+_LN2 = math.log(2)
+
+
+def _reinterpret(source: Any, target: Any) -> Any:
+    def typed(context: Any, value: Any) -> Any:
+        return target(source), lambda context, builder, _, operands: builder.bitcast(
+            operands[0], context.get_value_type(target)
+        )
+
+    return intrinsic(typed)
+
+
+_as_float = _reinterpret(types.uint64, types.float64)
+_as_bits = _reinterpret(types.float64, types.uint64)
+
+
+def _fma(context: Any, a: Any, b: Any, c: Any) -> Any:
+    """a·b + c with one rounding. Unlike fastmath, it gives the same bits on every processor."""
+    return types.float64(*[types.float64] * 3), lambda context, builder, _, operands: builder.fma(*operands)
+
+
+fma: Any = intrinsic(_fma)
+
+
+@inlined
+def scramble(z: np.uint64) -> np.uint64:
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@inlined
+def stream(seed: int, run: int) -> np.uint64:
+    """Where the counter of a run starts. No two pairs (seed, run) below 2³² share a start."""
+    return scramble(((np.uint64(seed) << np.uint64(32)) | np.uint64(run)) + STEP)
+
+
+@inlined
+def uniform(counter: np.uint64) -> float:
+    """One of 2⁵² evenly spaced numbers strictly between 0 and 1."""
+    return _as_float((scramble(counter) >> np.uint64(12)) | _BITS_OF_ONE) - (1.0 - 2.0**-53)
+
+
+@inlined
+def logarithm(x: float) -> float:
+    """ln x for a positive normal number, to a relative error under 10⁻¹⁴.
+
+    With x = m·2ᵉ and m between √½ and √2, ln m = 2 artanh s, where s = (m − 1)/(m + 1).
+    """
+    bits = _as_bits(x) + (_BITS_OF_ONE - _BITS_OF_ROOT_HALF)
+    e = _as_float((bits >> np.uint64(52)) | _BITS_OF_TWO_TO_52) - (2.0**52 + 1023)
+    m = _as_float((bits & _FRACTION) + _BITS_OF_ROOT_HALF)
+    s = (m - 1.0) / (m + 1.0)
+    z = s * s
+    z2 = z * z
+    even = fma(fma(fma(fma(2 / 17, z2, 2 / 13), z2, 2 / 9), z2, 2 / 5), z2, 2.0)
+    odd = fma(fma(fma(2 / 15, z2, 2 / 11), z2, 2 / 7), z2, 2 / 3)
+    return fma(e, _LN2, s * fma(odd, z, even))
+
+
+@inlined
+def gaussian(counter: np.uint64) -> tuple[float, np.uint64]:
+    """A standard normal number by Marsaglia's polar method, and the counter after the draws that it took."""
+    while True:
+        u, v = 2 * uniform(counter + STEP) - 1, 2 * uniform(counter + STEP + STEP) - 1
+        counter += STEP + STEP
+        square = u * u + v * v
+        if square < 1:
+            return u * math.sqrt(-2 * logarithm(square) / square), counter

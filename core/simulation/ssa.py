@@ -1,0 +1,83 @@
+"""Exact individual-based simulation: a scenario made ready for the kernel, and the kernel's faults put in words."""
+
+import math
+
+import numpy as np
+
+from core.arrays import Floats
+from core.errors import InputError, LimitError
+from core.model.tape import compile_tape
+from core.scenario import Scenario
+from core.simulation import kernel
+from core.simulation.sampler import Runs
+
+# The environment is held for at most this share of its correlation time, which biases variances by under 1 %.
+HOLD = 0.05
+_FEWEST_TICKS = 200
+_EVENTS_PER_TICK = 10  # a tick is handled one lane at a time, and costs about this many events
+
+
+def prepare(scenario: Scenario) -> kernel.Process:
+    network, noise, names = scenario.model.network, scenario.environment, scenario.variables
+    differences = -np.diff(network.stoichiometry, append=0)
+    jumps = [(species, event, differences[species, event]) for species, event in np.argwhere(differences)]
+    outputs = scenario.points - 1
+    per_output = math.ceil(max(noise.beta * scenario.until / HOLD, _FEWEST_TICKS) / outputs) if noise else 1
+    ticks = min(outputs * per_output, 2**62)
+    return kernel.Process(
+        compile_tape(network.rates, names, scenario.values),
+        np.array([scenario.values[name] for name in names]),
+        np.array(jumps, dtype=np.int64).reshape(-1, 3),
+        scenario.until,
+        ticks,
+        min(per_output, ticks),
+        noise.sd if noise else 0.0,
+        math.exp(-noise.beta * scenario.until / ticks) if noise else 0.0,
+    )
+
+
+class Gillespie:
+    """The direct method. It is exact but for the environment, which is sampled exactly on a fine grid."""
+
+    def __init__(self, scenario: Scenario, events: float) -> None:
+        """`events` is the number that a run is expected to take."""
+        self.scenario, self.process = scenario, prepare(scenario)
+        tape = self.process.tape
+        self.weight = max(1.0, (len(tape.code) + len(tape.results) + len(self.process.jumps)) / 16)
+        self.cost = self.weight * events + _EVENTS_PER_TICK * self.process.ticks
+
+    def trajectories(self, first: int, count: int, budget: float) -> Runs:
+        """The runs with all that varies in them, a noisy parameter included."""
+        process = self.process
+        paths = np.empty((count, self.scenario.points, len(process.start)))
+        status, steps, floored = kernel.simulate_runs(process, self.scenario.seed, first, budget / self.weight, paths)
+        if status == kernel.BAD_RATE:
+            scenario, state = self.scenario, paths[0, 0]
+            values = {**scenario.values, **dict(zip(scenario.variables, state, strict=True))}
+            raise scenario.model.network.fault(values, state[: len(scenario.start)])
+        if status == kernel.OVER_BUDGET:
+            raise LimitError(
+                "Some runs take far more events than the average predicts, and passed the limit on work. "
+                "Shorten the duration, or slow the growth.",
+                "sim.until",
+            )
+        cost = self.weight * steps + _EVENTS_PER_TICK * process.ticks * count
+        return Runs(paths, cost, floored / process.ticks if process.sd else 0.0)
+
+    def sample(self, first: int, count: int, budget: float) -> Runs:
+        runs = self.trajectories(first, count, budget)
+        return runs._replace(paths=reported(self.scenario, runs.paths))
+
+
+def reported(scenario: Scenario, paths: Floats) -> Floats:
+    """Paths of the variables, turned into paths of the species and the derived quantities."""
+    network = scenario.model.network
+    if not network.derived:
+        return np.ascontiguousarray(paths[:, :, : len(network.species)])
+    states = np.moveaxis(paths, -1, 0)
+    values = {**scenario.values, **dict(zip(scenario.variables, states, strict=True))}
+    outputs = network.outputs_at(values, states[: len(network.species)])
+    for name, output in zip(scenario.model.outputs, outputs, strict=True):
+        if not np.isfinite(output).all():
+            raise InputError(f"{name} is undefined in some runs. Look for a division by zero in its definition.")
+    return np.ascontiguousarray(np.moveaxis(outputs, 0, -1))

@@ -1,0 +1,1 @@
+"""Deterministic answers: the linear noise approximation, the master equation and what follows from them."""

@@ -1,0 +1,37 @@
+"""A model whose states lie on one line, such as one species or two with a conserved total."""
+
+import numpy as np
+
+from core.arrays import Floats, Integers
+from core.errors import NotApplicableError
+from core.scenario import Scenario
+
+
+class Chain:
+    """The states are `origin + k·direction`, for whole k from 0 to `last`."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.network, self.values = scenario.model.network, scenario.values
+        nu = self.network.stoichiometry.astype(np.int64)
+        if scenario.environment:
+            raise NotApplicableError("The exact solution is out of reach with a noisy environment.")
+        if np.linalg.matrix_rank(nu) > 1:
+            raise NotApplicableError("The exact solution is out of reach when several counts vary independently.")
+        direction = nu[:, np.abs(nu).sum(axis=0).argmax()] if nu.any() else np.eye(len(nu), dtype=np.int64)[0]
+        lead = np.flatnonzero(direction)[0]
+        self.direction: Integers = direction // np.gcd.reduce(direction) * np.sign(direction[lead])
+        self.jumps: Integers = nu[lead] // self.direction[lead]
+        stride = max(1, int(np.gcd.reduce(self.jumps)))
+        self.direction, self.jumps = self.direction * stride, self.jumps // stride
+        rising, falling = self.direction > 0, self.direction < 0
+        self.start = int((scenario.start[rising] // self.direction[rising]).min())
+        self.origin: Floats = scenario.start - self.start * self.direction
+        self.last = int((self.origin[falling] // -self.direction[falling]).min(initial=2**62))
+
+    def states(self, low: int, high: int) -> Floats:
+        """The counts (rows) for k from `low` up to but not including `high` (columns)."""
+        return self.origin[:, None] + self.direction[:, None] * np.arange(low, high, dtype=float)
+
+    def rates(self, low: int, high: int) -> Floats:
+        """Each event's rate (rows) at those states. Where the model is not valid they may be negative or NaN."""
+        return self.network.rates_at(self.values, self.states(low, high))

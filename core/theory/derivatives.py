@@ -1,0 +1,67 @@
+"""A tape's results with their exact gradients, by forward-mode differentiation. Its cost is linear in the tape."""
+
+import math
+
+import numpy as np
+
+from core.arrays import Floats
+from core.jit import inlined, kernel
+from core.model import tape as op
+from core.model.tape import Tape
+
+
+def workspace(tape: Tape) -> Floats:
+    """A row for each register: its value, and then its derivative by each variable."""
+    registers = np.zeros((tape.variables + 1 + len(tape.code), 1 + tape.variables))
+    registers[: tape.variables, 1:] = np.eye(tape.variables)
+    registers[tape.variables, 0] = 1.0
+    return registers
+
+
+@inlined
+def _times(a: float, b: float) -> float:
+    """A product in which zero beats infinity, as it does in the limit for rates such as n·log(K/n)."""
+    return 0.0 if a == 0 or b == 0 else a * b
+
+
+@inlined
+def _apply(opcode: int, x: float, y: float, z: float, r: float) -> tuple[float, float, float, float]:
+    """An instruction's value, and its derivatives by x, y and z."""
+    if opcode == op.FUSED:
+        return _times(x, z) + y + r, z, 1.0, x
+    if opcode == op.LINEAR:
+        return x + y + r, 1.0, 1.0, 0.0
+    if opcode == op.DIVIDE:
+        return (0.0, 0.0, 0.0, 0.0) if x == 0 and y == 0 else (x / y, 1 / y, -x / (y * y), 0.0)
+    if opcode == op.MAXIMUM or opcode == op.MINIMUM:
+        first = x != x or (x > y if opcode == op.MAXIMUM else x < y)
+        return (x, 1.0, 0.0, 0.0) if first else (y, 0.0, 1.0, 0.0)
+    if opcode == op.GATE:
+        return (x, 1.0, 0.0, 0.0) if y + r > 0 else (0.0, 0.0, 0.0, 0.0)
+    if opcode == op.POWER:
+        return x**y, _times(y, x ** (y - 1)), _times(x**y, math.log(x)), 0.0
+    if opcode == op.EXP:
+        return math.exp(x), math.exp(x), 0.0, 0.0
+    if opcode == op.LOG:
+        return math.log(x), 1 / x, 0.0, 0.0
+    return math.sqrt(x), 0.5 / math.sqrt(x), 0.0, 0.0
+
+
+@kernel
+def differentiate(tape: Tape, registers: Floats) -> None:
+    """Fill a workspace, given the variables' values in its first column."""
+    for i in range(len(tape.code)):
+        a, b, c = registers[tape.code[i, 1]], registers[tape.code[i, 2]], registers[tape.code[i, 3]]
+        p, q, out = tape.constants[i, 0], tape.constants[i, 1], registers[tape.variables + 1 + i]
+        out[0], by_x, by_y, by_z = _apply(tape.code[i, 0], p * a[0], q * b[0], c[0], tape.constants[i, 2])
+        for k in range(1, len(out)):
+            out[k] = _times(by_x, p * a[k]) + _times(by_y, q * b[k]) + _times(by_z, c[k])
+
+
+def results(tape: Tape, state: Floats) -> tuple[Floats, Floats]:
+    """The tape's results at one state, and their gradients as rows."""
+    registers = workspace(tape)
+    registers[: tape.variables, 0] = state
+    differentiate(tape, registers)
+    found = tape.scales[:, None] * registers[tape.results]
+    return found[:, 0], found[:, 1:]

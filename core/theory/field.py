@@ -1,0 +1,110 @@
+"""The macroscopic law f = Σ ν w, with its Jacobian J and its noise matrix D = Σ ν νᵀ w."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from core.arrays import Floats
+from core.jit import kernel
+from core.model.tape import Tape, compile_tape
+from core.scenario import Scenario
+from core.theory.derivatives import differentiate, workspace
+
+
+class Field(NamedTuple):
+    """A scenario's law, and room for its values at one state. A noisy parameter is the last variable."""
+
+    tape: Tape
+    stoichiometry: Floats
+    origin: Floats  # the start
+    sd: float
+    beta: float
+    registers: Floats
+    rates: Floats
+    drift: Floats
+    jacobian: Floats
+    noise: Floats
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Field":
+        network, environment, size = scenario.model.network, scenario.environment, len(scenario.variables)
+        tape = compile_tape(network.macroscopic_rates, scenario.variables, scenario.values)
+        return cls(
+            tape,
+            network.stoichiometry,
+            np.array([scenario.values[name] for name in scenario.variables]),
+            environment.sd if environment else 0.0,
+            environment.beta if environment else 0.0,
+            workspace(tape),
+            np.zeros(len(network.events)),
+            np.zeros(size),
+            np.zeros((size, size)),
+            np.zeros((size, size)),
+        )
+
+    def at(self, counts: Floats) -> "Field":
+        """Move to these counts, with the environment at its mean. The arrays are overwritten by the next move."""
+        move(self, np.concatenate([counts, self.origin[len(counts) :]]))
+        return self
+
+
+@kernel
+def move(field: Field, state: Floats) -> None:
+    """Work out the rates, f, J and D at a state. Counts below zero are taken as zero."""
+    tape, nu = field.tape, field.stoichiometry
+    species, events = nu.shape
+    for i in range(tape.variables):
+        field.registers[i, 0] = 0.0 if i < species and state[i] < 0 else state[i]
+        field.drift[i] = 0.0
+        for k in range(tape.variables):
+            field.jacobian[i, k] = field.noise[i, k] = 0.0
+    differentiate(tape, field.registers)
+    for j in range(events):
+        result, scale = field.registers[tape.results[j]], tape.scales[j]
+        rate = field.rates[j] = scale * result[0]
+        for i in range(species):
+            if nu[i, j] != 0:
+                field.drift[i] += nu[i, j] * rate
+                for k in range(tape.variables):
+                    field.jacobian[i, k] += nu[i, j] * scale * result[1 + k]
+                for k in range(species):
+                    field.noise[i, k] += nu[i, j] * nu[k, j] * max(rate, 0.0)
+    if field.sd > 0:
+        field.drift[species] = -field.beta * (state[species] - field.origin[species])
+        field.jacobian[species, species] = -field.beta
+        field.noise[species, species] = 2 * field.beta * field.sd**2
+
+
+@kernel
+def _tabulate(field: Field, states: Floats, drift: Floats, jacobian: Floats, noise: Floats) -> None:
+    for row in range(len(states)):
+        move(field, states[row])
+        for i in range(drift.shape[1]):
+            drift[row, i] = field.drift[i]
+            for k in range(drift.shape[1]):
+                jacobian[row, i, k], noise[row, i, k] = field.jacobian[i, k], field.noise[i, k]
+
+
+class Survey(NamedTuple):
+    """f, J and D of the species, at each of many states."""
+
+    drift: Floats
+    jacobian: Floats
+    noise: Floats
+
+    @property
+    def growth(self) -> Floats:
+        """The largest real part of J's eigenvalues: fluctuations grow where it is positive."""
+        if self.jacobian.shape[1] == 1:
+            return self.jacobian[:, 0, 0]
+        return np.asarray(np.linalg.eigvals(np.nan_to_num(self.jacobian, posinf=1e300, neginf=-1e300)).real.max(axis=1))
+
+
+def survey(field: Field, counts: Floats) -> Survey:
+    """The law at each row of `counts`."""
+    rows, species = counts.shape
+    states = np.tile(field.origin, (rows, 1))
+    states[:, :species] = counts
+    found = Survey(np.empty((rows, species)), np.empty((rows, species, species)), np.empty((rows, species, species)))
+    _tabulate(field, states, *found)
+    return found

@@ -1,0 +1,136 @@
+"""Van Kampen's linear noise approximation: dn/dt = f and dC/dt = JC + CJᵀ + D, from C = 0.
+
+It is the leading order for a large system. It is exact in the mean and variance when every rate is linear.
+"""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.integrate import ODEintWarning, odeint
+
+from core import limits
+from core.arrays import Floats
+from core.errors import InputError, LimitError
+from core.jit import kernel
+from core.model.expression import Name
+from core.model.tape import compile_tape
+from core.moments import Moments
+from core.numbers import readable
+from core.scenario import Scenario
+from core.theory.derivatives import results
+from core.theory.field import Field, move
+
+warnings.filterwarnings("ignore", category=ODEintWarning)  # its report is checked instead
+
+
+@dataclass(frozen=True)
+class Prediction(Moments):
+    events: float  # ∫ Σ w dt: how many events a run is expected to take
+
+
+@kernel
+def slopes(field: Field, y: Floats, out: Floats) -> bool:
+    """The derivative of y = (mean, C row by row, events so far). False if it is not finite or the mean is too large."""
+    size = len(field.drift)
+    move(field, y)
+    sound = True
+    for i in range(size):
+        out[i] = field.drift[i]
+        sound &= abs(y[i]) < limits.PREDICTED_COUNT and math.isfinite(out[i])
+        for k in range(size):
+            slope = field.noise[i, k]
+            for m in range(size):
+                left, right = y[size * (m + 1) + k], y[size * (i + 1) + m]
+                # Where nothing varies yet, even an infinite slope (of √n at 0, say) spreads nothing.
+                slope += (field.jacobian[i, m] * left if left else 0.0) + (field.jacobian[k, m] * right if right else 0.0)
+            out[size * (i + 1) + k] = slope
+            sound &= math.isfinite(slope)
+    out[size * (size + 1)] = 0.0
+    for rate in field.rates:
+        out[size * (size + 1)] += abs(rate)
+    return sound
+
+
+def initial(field: Field) -> Floats:
+    """y at time 0: the counts are known, and the environment is already stationary."""
+    size = len(field.origin)
+    y = np.concatenate([field.origin, np.zeros(size * size + 1)])
+    y[-2] = field.sd**2
+    return y
+
+
+def integrate(scenario: Scenario, derivative: Callable[[Floats, Floats], bool], start: Floats) -> Floats:
+    """Solve a system whose first entries are the counts, at the scenario's times. LSODA copes with stiff rates."""
+    out, species = np.empty_like(start), len(scenario.model.species)
+    allowed = limits.THEORY_STEPS / max(1.0, len(start) / 40)
+    calls = 0
+
+    def checked(y: Floats, time: float) -> Floats:
+        nonlocal calls
+        calls += 1
+        if not derivative(y, out) or calls > allowed:
+            raise _breakdown(scenario, np.maximum(y[:species], 0), time)
+        return out
+
+    path, report = odeint(checked, start, scenario.times, rtol=1e-9, atol=1e-12, mxstep=10**7, full_output=True)
+    if report["message"] != "Integration successful.":
+        raise LimitError(
+            "The theory's equations pass the limit of what can be solved: the rates are too far apart, or the "
+            "population explodes. Shorten the duration, or bring the rates closer together.",
+            "sim.until",
+        )
+    return np.asarray(path)
+
+
+def _breakdown(scenario: Scenario, counts: Floats, time: float) -> InputError:
+    if not counts.max() < 1e30:
+        return LimitError(
+            f"The population runs away past the limit of what can be computed, by t = {readable(time)}. "
+            "Shorten the duration, or slow the growth.",
+            "sim.until",
+        )
+    check_rates(scenario, counts[None, :])
+    return LimitError(
+        f"The theory reached its limit on work at t = {readable(time)}: the population changes too fast, or for too "
+        "long. Shorten the duration.",
+        "sim.until",
+    )
+
+
+def check_rates(scenario: Scenario, path: Floats) -> None:
+    """Raise for the first state (row) at which a rate is undefined, or negative beyond rounding error."""
+    field, network = Field.of(scenario), scenario.model.network
+    rates = network.rates_at(scenario.values, path.T, exact=False)
+    scale = np.abs(np.nan_to_num(rates, posinf=0, neginf=0)).max()
+    floor = -1e-7 * scale - 1e-6 / scenario.until
+    for row in np.flatnonzero(~((rates >= floor) & np.isfinite(rates)).all(axis=0)):
+        for event, rate in zip(network.events, field.at(path[row]).rates, strict=True):  # these know that 0/0 is 0
+            if not floor <= rate < math.inf:
+                raise event.impossible(rate, dict(zip(network.species, path[row], strict=True)))
+
+
+def predict(scenario: Scenario) -> Prediction:
+    field, species = Field.of(scenario), len(scenario.model.species)
+    size = len(field.origin)
+    check_rates(scenario, scenario.start[None, :])
+    path = integrate(scenario, lambda y, out: slopes(field, y, out), initial(field))
+    mean, covariance = path[:, :size].copy(), path[:, size:-1].reshape(-1, size, size)
+    mean[:, :species] = np.maximum(mean[:, :species], 0.0)
+    check_rates(scenario, mean[:, :species])
+    if scenario.model.network.derived:
+        return Prediction(*_with_derived(scenario, mean, covariance), events=path[-1, -1])
+    return Prediction(mean[:, :species], covariance[:, :species, :species], events=path[-1, -1])
+
+
+def _with_derived(scenario: Scenario, mean: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+    """Carry the moments through the derived quantities, to the same (linear) order."""
+    network = scenario.model.network
+    tape = compile_tape([*map(Name, network.species), *network.derived.values()], scenario.variables, scenario.values)
+    values, gradients = (np.array(each) for each in zip(*(results(tape, state) for state in mean), strict=True))
+    for name, finite in zip(scenario.model.outputs, np.isfinite(gradients.sum(axis=2) + values).all(axis=0), strict=True):
+        if not finite:
+            raise InputError(f"{name} is undefined at some times. Look for a division by zero in its definition.")
+    return values, gradients @ covariance @ gradients.transpose(0, 2, 1)

@@ -1,0 +1,110 @@
+"""Steps of the master equation ṗ = A p, on a window of states that follows the probability.
+
+A step applies the (2, 3) Padé approximation of exp(hA), which is of order five and damps stiff modes, as one real and
+one complex banded solve. Its error is estimated by taking it again in two halves.
+"""
+
+import numpy as np
+from numpy.polynomial import Polynomial
+from scipy.linalg import lapack
+
+from core.arrays import Floats
+from core.errors import LimitError
+from core.theory.chain import Chain
+
+_ABOVE, _BELOW = Polynomial([1, 2 / 5, 1 / 20]), Polynomial([1, -3 / 5, 3 / 20, -1 / 60])
+_COMPLEX_POLE = max(_BELOW.roots(), key=lambda pole: pole.imag)
+_REAL_POLE = min(_BELOW.roots(), key=lambda pole: abs(pole.imag)).real
+_REAL_WEIGHT, _COMPLEX_WEIGHT = (_ABOVE(pole) / _BELOW.deriv()(pole) for pole in (_REAL_POLE, _COMPLEX_POLE))
+
+STEP_ERROR = 2e-9  # in total variation
+NEGLIGIBLE = 1e-16  # a state less likely than this is dropped from the window's edge
+MOST_LOST = 1e-8
+_OVERHEAD_CELLS = 300  # what a step costs on top of its states
+
+
+def _solve(bands: Floats, pole: complex | float, below: int, above: int, p: Floats) -> np.ndarray:
+    """(hA − pole)⁻¹ p, with hA in LAPACK's banded storage."""
+    kind = "z" if isinstance(pole, complex) else "d"
+    if below == above == 1 and len(p) > 1:
+        return np.asarray(getattr(lapack, f"{kind}gtsv")(bands[2, :-1], bands[1] - pole, bands[0, 1:], p)[3])
+    padded = np.zeros((below + len(bands), len(p)), dtype=type(pole))
+    padded[below:] = bands
+    padded[below + above] -= pole
+    return np.asarray(getattr(lapack, f"{kind}gbsv")(below, above, padded, p)[2])
+
+
+class Propagator:
+    """`p[i]` is the probability of state `low + i` of the chain at `time`."""
+
+    def __init__(self, chain: Chain, cells: float) -> None:
+        self.chain, self.cells = chain, cells
+        self.below, self.above = max(1, int(chain.jumps.max())), max(1, int(-chain.jumps.min()))
+        self.low, self.p = chain.start, np.ones(1)
+        self.time = self.lost = 0.0
+        self._step = np.inf
+        self._margin = self._least_margin = 12 * max(self.below, self.above)
+        self._table_low, self._table, self._invalid = 0, np.empty((0, 0)), np.empty(0, dtype=np.int64)
+
+    def advance(self, until: float) -> None:
+        while self.time < until:
+            parts = max(1.0, np.ceil((until - self.time) / self._step))
+            step = (until - self.time) / parts
+            if self._attempt(step):
+                self.time = until if parts == 1 else self.time + step
+
+    def _attempt(self, step: float) -> bool:
+        low, high = max(0, self.low - self._margin), min(self.chain.last + 1, self.low + len(self.p) + self._margin)
+        self.cells -= (high - low) * (self.below * self.above + 1) / 2 + _OVERHEAD_CELLS
+        if self.cells < 0 or self.lost > MOST_LOST or (high - low) * (self.below + self.above) > 4e6:
+            raise LimitError("The exact solution is out of reach here: it has too many states for the limit on work.")
+        bands = step * self._generator(low, high)
+        # The outermost states absorb, so that what they hold after the step is exactly what the window loses.
+        inner = slice(self.above if low else 0, high - low - (self.below if high <= self.chain.last else 0))
+        bands[:, : inner.start] = bands[:, inner.stop :] = 0.0
+        before = np.zeros(high - low)
+        before[self.low - low : self.low - low + len(self.p)] = self.p
+        halves = bands / 2
+        after = self._apply(halves, self._apply(halves, before))
+        error = np.abs(after - self._apply(bands, before)).sum() / 31
+        self._step = step * min(4.0, max(0.1, 0.85 * (STEP_ERROR / (error + 1e-300)) ** (1 / 6)))
+        if not error <= STEP_ERROR:
+            return False
+        escaped = np.abs(after[: inner.start]).sum() + np.abs(after[inner.stop :]).sum()
+        if escaped > 1e-13:
+            self._margin *= 2
+            return False
+        self._margin = max(self._least_margin, self._margin - (self._margin // 8 if escaped < NEGLIGIBLE else 0))
+        kept = np.flatnonzero(after[inner] > NEGLIGIBLE) + inner.start
+        self.low, self.p = low + int(kept[0]), after[kept[0] : kept[-1] + 1]
+        self.lost += np.abs(after[: kept[0]]).sum() + np.abs(after[kept[-1] + 1 :]).sum()
+        self.p /= self.p.sum()
+        self._check_validity()
+        return True
+
+    def _apply(self, bands: Floats, p: Floats) -> Floats:
+        real, paired = (_solve(bands, pole, self.below, self.above, p) for pole in (_REAL_POLE, _COMPLEX_POLE))
+        return np.asarray(_REAL_WEIGHT * real + (2 * _COMPLEX_WEIGHT * paired).real)
+
+    def _generator(self, low: int, high: int) -> Floats:
+        """A's bands for these states, from a table that is rebuilt only when the window leaves it."""
+        if low < self._table_low or high > self._table_low + self._table.shape[1]:
+            spare = high - low + 500
+            self._table_low = max(0, low - spare)
+            rates = self.chain.rates(self._table_low, min(self.chain.last + 1, high + spare))
+            finite = np.where(np.isfinite(rates), rates, 0.0)
+            valid = np.isfinite(rates) & (finite >= -1e-9 * np.abs(finite).sum(axis=0) - 1e-12)
+            self._invalid = self._table_low + np.flatnonzero(~valid.all(axis=0))
+            self._table = np.zeros((self.below + self.above + 1, rates.shape[1]))
+            for jump, rate in zip(self.chain.jumps, np.maximum(finite, 0.0), strict=True):
+                self._table[self.above + jump] += rate
+                self._table[self.above] -= rate
+        return self._table[:, low - self._table_low : high - self._table_low]
+
+    def _check_validity(self) -> None:
+        if not len(self._invalid):
+            return
+        reached = self._invalid[(self._invalid >= self.low) & (self._invalid < self.low + len(self.p))]
+        if self.p[reached - self.low].sum() > MOST_LOST:
+            k = reached[self.p[reached - self.low].argmax()]
+            raise self.chain.network.fault(self.chain.values, self.chain.states(k, k + 1)[:, 0])
