@@ -1,10 +1,14 @@
 """Demographic Noise Explorer. Run `python app.py`, `demographic-noise` or `gunicorn app:server`."""
 
+import os
 import sys
 from functools import cache
 from typing import TYPE_CHECKING
 
 from core import cli
+
+# The matrices here are small: threads inside BLAS would only take cores from the simulation.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 if TYPE_CHECKING:
     from flask import Flask

@@ -121,7 +121,9 @@ def _scenario(options: argparse.Namespace, **chosen: Any) -> "Scenario":
 def _progress(total: int, what: str) -> Callable[[int], None]:
     def show(done: int) -> None:
         if sys.stderr.isatty():
-            print(f"\r{done:,} of {total:,} {what}" if done < total else "\r\033[K", end="", file=sys.stderr, flush=True)
+            print(
+                f"\r{done:,} of {total:,} {what}" if done < total else "\r\033[K", end="", file=sys.stderr, flush=True
+            )
 
     return show
 

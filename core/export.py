@@ -12,7 +12,7 @@ from core.moments import Moments
 
 def moment_columns(outputs: Sequence[str], moments: Moments) -> dict[str, Floats]:
     """`X_mean` and `X_variance` for each output, and then `X_Y_covariance` for each pair."""
-    columns = {}
+    columns: dict[str, Floats] = {}
     for i, name in enumerate(outputs):
         columns |= {f"{name}_mean": moments.mean[:, i], f"{name}_variance": moments.variance[:, i]}
     for (i, first), (k, second) in combinations(enumerate(outputs), 2):

@@ -31,5 +31,5 @@ class Histogram(NamedTuple):
 
 
 def lattice(network: Network) -> Integers:
-    """The step of each species' count. Bins are multiples of it, or counts that move in pairs would look like a comb."""
+    """The step of each species' count. Bins are multiples of it, or jumps of two would leave gaps."""
     return np.asarray(np.maximum(np.gcd.reduce(network.stoichiometry.astype(np.int64), axis=1), 1))

@@ -48,7 +48,7 @@ def _folder() -> Path | None:
         for other in root.iterdir():
             if other.name != kernel_version() and time.time() - other.stat().st_mtime > _KEEP_OTHER_VERSIONS_FOR:
                 shutil.rmtree(other)
-    numba.config.CACHE_DIR = str(root / kernel_version())  # type: ignore[attr-defined]
+    numba.config.CACHE_DIR = str(root / kernel_version())
     return root
 
 

@@ -25,7 +25,7 @@ RUNS = 10**7
 SEED = 2**32 - 1
 
 # Theory
-PREDICTED_COUNT = 1e100
+PREDICTED_COUNT = 1e100  # compiled into a kernel
 THEORY_STEPS = 150_000
 
 

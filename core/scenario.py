@@ -11,6 +11,7 @@ from core import limits
 from core.arrays import Floats
 from core.errors import InputError, quoted
 from core.model.catalog import Model
+from core.model.expression import ZERO, Number, simplified, substitute
 from core.numbers import Range
 
 Given = str | float
@@ -71,7 +72,9 @@ class Scenario:
         """This scenario with some values or settings changed, validated anew."""
         noise = self.environment and (self.environment.parameter, self.environment.sd, self.environment.beta)
         current = {"until": self.until, "points": self.points, "runs": self.runs, "seed": self.seed}
-        return Scenario.of(self.model, {**self.values, **(values or {})}, **{**current, "environment": noise, **settings})
+        return Scenario.of(
+            self.model, {**self.values, **(values or {})}, **{**current, "environment": noise, **settings}
+        )
 
     @property
     def times(self) -> Floats:
@@ -91,6 +94,13 @@ class Scenario:
         """Ω, which is 1 for a model that names no size."""
         name = self.model.network.size
         return self.values[name] if name else 1.0
+
+    def can_die_out(self, species: int) -> bool:
+        """Whether a species that reaches zero stays there, whatever the other variables do."""
+        network, name = self.model.network, self.model.species[species]
+        fixed = {key: Number(value) for key, value in self.values.items() if key not in self.variables}
+        sources = (rate for rate, gain in zip(network.rates, network.stoichiometry[species], strict=True) if gain > 0)
+        return all(simplified(substitute(rate, {**fixed, name: ZERO})) == ZERO for rate in sources)
 
     @property
     def theory_key(self) -> tuple[object, ...]:

@@ -6,6 +6,7 @@ from functools import cache, lru_cache
 from importlib.resources import files
 from typing import Literal
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from core import limits
@@ -13,7 +14,7 @@ from core.errors import InputError, quoted
 from core.model.expression import Expression, evaluate
 from core.model.network import Network
 from core.model.parser import parse
-from core.numbers import Range
+from core.numbers import Range, plain
 
 OWN = "custom"
 COUNT = Range(0, limits.START, whole=True)
@@ -40,6 +41,10 @@ class Preset(_Frozen):
     title: str
     link: dict[str, float | str] = {}
 
+    @property
+    def query(self) -> dict[str, str]:
+        return {key: value if isinstance(value, str) else plain(value) for key, value in self.link.items()}
+
 
 class Model(_Frozen):
     name: str
@@ -50,6 +55,7 @@ class Model(_Frozen):
     until: float = 10.0
     runs: int = 10_000
     time: float | None = None  # where the time bar opens; at the end if left out
+    environment: str | None = None
     footnotes: dict[str, str] = {}  # definitions that are explained in words instead of typeset
     controls: dict[str, Control] = {}
     presets: list[Preset] = []
@@ -71,6 +77,31 @@ class Model(_Frozen):
     def initial(self) -> Mapping[str, Expression]:
         """The formula for each value that can be set."""
         return self.network.initial
+
+    @property
+    def noisy(self) -> str:
+        """The parameter that the environment acts on unless another is chosen."""
+        return self.environment or next(iter(self.network.parameters), "")
+
+    def control(self, name: str) -> Control:
+        """The control in the model's file, or else one that spans the values around the model's own."""
+        if name in self.controls:
+            return self.controls[name]
+        value = float(np.nan_to_num(self.defaults[name], posinf=0, neginf=0))
+        if name in self.species:
+            return Control(label="Count at the start", slider=(0, max(100, 4 * round(value))), group="start")
+        if value > 0:
+            label = "System size" if name == self.network.size else "Parameter"
+            return Control(label=label, slider=(value / 10, value * 10), log=True)
+        return Control(label="Parameter", slider=(2 * value, -2 * value or 1))
+
+    @property
+    def defaults(self) -> dict[str, float]:
+        """The values in the text, unchecked."""
+        values: dict[str, float] = {}
+        for name, formula in self.initial.items():
+            values[name] = float(evaluate(formula, values))
+        return values
 
     def allowed(self, name: str) -> Range:
         if name in self.species:

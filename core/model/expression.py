@@ -107,6 +107,8 @@ def simplified(expression: Expression) -> Expression:
     match node.operation, operands:
         case ("*" | "/", (Number(0), _)) | ("*", (_, Number(0))):
             return ZERO
+        case "gate", (value, condition) if value == ZERO or (isinstance(condition, Number) and condition.value <= 0):
+            return ZERO
         case ("+", (Number(0), other)) | ("+" | "-", (other, Number(0))):
             return other
     return node

@@ -98,7 +98,9 @@ class _Builder(Transformer[Token, Any]):
     def line(self, *statements: Statement) -> tuple[Statement, ...]:
         return statements
 
-    def event(self, label: Token | None, left: dict[str, int], _: Token, right: dict[str, int], rate: Expression) -> Any:
+    def event(
+        self, label: Token | None, left: dict[str, int], _: Token, right: dict[str, int], rate: Expression
+    ) -> Any:
         return EventLine(label and _name(label), left, right, rate)
 
     def side(self, *terms: tuple[str, int]) -> dict[str, int]:

@@ -1,19 +1,16 @@
 """Formulas as LaTeX, with their terms in the order in which they were written."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 
 from core.model.expression import Call, Expression, Name, Number
 from core.numbers import plain
 
-_GREEK = dict(
-    zip(
-        "alpha beta gamma delta epsilon zeta eta theta kappa lambda mu nu xi pi rho sigma tau phi chi psi omega "
-        "Gamma Delta Theta Lambda Sigma Phi Psi Omega".split(),
-        "αβγδεζηθκλμνξπρστφχψωΓΔΘΛΣΦΨΩ",
-        strict=True,
-    )
-)
+_LETTERS = [*map(chr, range(0x391, 0x3A2)), *map(chr, range(0x3A3, 0x3AA))]
+_SPELLED = {unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA"): letter for letter in _LETTERS}
+_GREEK = {name.title(): letter for name, letter in _SPELLED.items()}
+_GREEK |= {name.lower(): letter.lower() for name, letter in _GREEK.items()}
 _SUM, _QUOTIENT, _PRODUCT, _POWER, _ATOM = range(5)
 
 

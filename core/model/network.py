@@ -52,7 +52,10 @@ class Network:
     def stoichiometry(self) -> Floats:
         """ν, with a row for each species and a column for each event."""
         return np.array(
-            [[each.products.get(name, 0) - each.reactants.get(name, 0) for each in self.events] for name in self.species],
+            [
+                [each.products.get(name, 0) - each.reactants.get(name, 0) for each in self.events]
+                for name in self.species
+            ],
             dtype=float,
         )
 

@@ -113,7 +113,7 @@ class _Reader:
                 f"Line {self.lines[loop[0]]}: {loop[0]} depends on itself ({' → '.join(loop[:8])}). "
                 "Give one of these a number."
             ) from None
-        initial = {}
+        initial: dict[str, Expression] = {}
         for name in order:
             with _on(self.lines[name]):
                 binding = self.bindings[name]
@@ -146,7 +146,9 @@ class _Reader:
                 if name in defined:
                     raise InputError(f"{name} is defined with :=, so no event can change it. Give it a count with =.")
             if _uses_mass_action(event.rate) and sum(event.reactants.values()) > limits.MASS_ACTION_ORDER:
-                raise LimitError(f"mass_action has a limit of {limits.MASS_ACTION_ORDER} reactants. Write the rate out.")
+                raise LimitError(
+                    f"mass_action has a limit of {limits.MASS_ACTION_ORDER} reactants. Write the rate out."
+                )
             label = event.label or f"{_side(event.reactants)} → {_side(event.products)}"
             return Event(label, line, event.reactants, event.products, event.rate, self._write_out(event.rate))
 

@@ -89,7 +89,9 @@ class _Compiler:
         if not total.terms:
             return constant, self.one
         if len(total.terms) == 1 and constant == 0:
-            return singles[0] if singles else (pairs[0][0], self.emit(FUSED, (1, pairs[0][1][0]), nothing, pairs[0][1][1]))
+            return (
+                singles[0] if singles else (pairs[0][0], self.emit(FUSED, (1, pairs[0][1][0]), nothing, pairs[0][1][1]))
+            )
         for k, (a, c) in pairs:
             singles.append((1.0, self.emit(FUSED, (k, a), singles.pop() if singles else nothing, c, constant)))
             constant = 0.0

@@ -109,7 +109,9 @@ def summarise(runs: Runs, lattice: Integers) -> Ensemble:
     histogram = _covering(next(ends), next(ends), np.tile(lattice, (times, 1)))
     _count(runs.paths, histogram)
     kept = runs.paths[: _paths_kept(species)].copy()
-    return Ensemble(mean, covariance, count, third, fourth, zeros[:, :species], histogram, kept, runs.cost, runs.floored)
+    return Ensemble(
+        mean, covariance, count, third, fourth, zeros[:, :species], histogram, kept, runs.cost, runs.floored
+    )
 
 
 def merge(a: Ensemble, b: Ensemble) -> Ensemble:

@@ -158,7 +158,11 @@ def _move(lanes: _Lanes, variables: int, source: int, target: int) -> None:
         lanes.registers[variable, target] = lanes.registers[variable, source]
     for row in range(len(lanes.cumulative)):
         lanes.cumulative[row, target] = lanes.cumulative[row, source]
-    lanes.clock[target], lanes.due[target], lanes.pick[target] = lanes.clock[source], lanes.due[source], lanes.pick[source]
+    lanes.clock[target], lanes.due[target], lanes.pick[target] = (
+        lanes.clock[source],
+        lanes.due[source],
+        lanes.pick[source],
+    )
     lanes.run[target], lanes.tick[target] = lanes.run[source], lanes.tick[source]
     lanes.counter[target] = lanes.counter[source]
 
@@ -170,14 +174,11 @@ def simulate_runs(process: Process, seed: int, first: int, budget: float, paths:
     state at fault is in `paths[0, 0]`.
     """
     tape = process.tape
-    lanes = _Lanes(
-        _rows(tape.variables + 1 + len(tape.code)),
-        _rows(len(tape.results) + 1),
-        *_rows(4),
-        _rows(1)[0].view(np.uint64),
-        np.zeros(LANES, np.uint8),
-        *np.zeros((2, LANES), np.int64),
-    )
+    deficit, clock, due, pick, counter = _rows(5)
+    run, tick = np.zeros((2, LANES), np.int64)
+    registers, cumulative = _rows(tape.variables + 1 + len(tape.code)), _rows(len(tape.results) + 1)
+    flagged = np.zeros(LANES, np.uint8)
+    lanes = _Lanes(registers, cumulative, deficit, clock, due, pick, counter.view(np.uint64), flagged, run, tick)
     lanes.registers[tape.variables] = 1.0
     return _simulate(process, lanes, seed, first, budget, paths)
 
@@ -190,7 +191,9 @@ def _rows(count: int) -> Floats:
 
 
 @kernel
-def _simulate(process: Process, lanes: _Lanes, seed: int, first: int, budget: float, paths: Floats) -> tuple[int, int, int]:
+def _simulate(
+    process: Process, lanes: _Lanes, seed: int, first: int, budget: float, paths: Floats
+) -> tuple[int, int, int]:
     tape, variables = process.tape, len(process.start)
     flag_words = lanes.flagged.view(np.uint64)
     # A rate that would give a millionth of an event in a whole run is rounding error, not a fault of the model.
@@ -214,7 +217,7 @@ def _simulate(process: Process, lanes: _Lanes, seed: int, first: int, budget: fl
             while flags:
                 bit = np.uint64(63) - leading_zeros(flags)
                 flags ^= np.uint64(1) << bit
-                k = 8 * word + np.int64(bit >> np.uint64(3))
+                k = 8 * word + (np.int64(bit) >> 3)  # type: ignore[assignment]
                 if k >= active:
                     continue
                 total = lanes.cumulative[-1, k]

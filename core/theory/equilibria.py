@@ -114,7 +114,9 @@ class _Search:
         reach = np.where(self.path.max(axis=0) > 0, self.path.max(axis=0), self.scale).clip(1, _FARTHEST)
         starts = [self.path[-1], self.path.mean(axis=0), self.start]
         if self.species <= 3:
-            starts += [np.array(face) * size for face in product((0, 1), repeat=self.species) for size in (reach, self.scale)]
+            starts += [
+                np.array(face) * size for face in product((0, 1), repeat=self.species) for size in (reach, self.scale)
+            ]
         random = np.random.default_rng(0)
         starts += [reach * 10 ** random.uniform(-1.5, 1, self.species) for _ in range(8)]
         starts += [reach * random.integers(0, 2, self.species) for _ in range(8 if self.species > 3 else 0)]

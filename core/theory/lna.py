@@ -45,7 +45,9 @@ def slopes(field: Field, y: Floats, out: Floats) -> bool:
             for m in range(size):
                 left, right = y[size * (m + 1) + k], y[size * (i + 1) + m]
                 # Where nothing varies yet, even an infinite slope (of √n at 0, say) spreads nothing.
-                slope += (field.jacobian[i, m] * left if left else 0.0) + (field.jacobian[k, m] * right if right else 0.0)
+                slope += (field.jacobian[i, m] * left if left else 0.0) + (
+                    field.jacobian[k, m] * right if right else 0.0
+                )
             out[size * (i + 1) + k] = slope
             sound &= math.isfinite(slope)
     out[size * (size + 1)] = 0.0
@@ -130,7 +132,9 @@ def _with_derived(scenario: Scenario, mean: Floats, covariance: Floats) -> tuple
     network = scenario.model.network
     tape = compile_tape([*map(Name, network.species), *network.derived.values()], scenario.variables, scenario.values)
     values, gradients = (np.array(each) for each in zip(*(results(tape, state) for state in mean), strict=True))
-    for name, finite in zip(scenario.model.outputs, np.isfinite(gradients.sum(axis=2) + values).all(axis=0), strict=True):
+    for name, finite in zip(
+        scenario.model.outputs, np.isfinite(gradients.sum(axis=2) + values).all(axis=0), strict=True
+    ):
         if not finite:
             raise InputError(f"{name} is undefined at some times. Look for a division by zero in its definition.")
     return values, gradients @ covariance @ gradients.transpose(0, 2, 1)

@@ -28,7 +28,10 @@ def solve_master_equation(scenario: Scenario, budget: Budget = COMMAND) -> Solut
     chain, species, outputs = Chain(scenario), len(scenario.start), len(scenario.model.outputs)
     propagator = Propagator(chain, budget.master_cells)
     mean, covariance = np.empty((scenario.points, outputs)), np.empty((scenario.points, outputs, outputs))
-    zero, histogram = np.empty((scenario.points, species)), Histogram.empty(scenario.points, lattice(chain.network), BINS)
+    zero, histogram = (
+        np.empty((scenario.points, species)),
+        Histogram.empty(scenario.points, lattice(chain.network), BINS),
+    )
     for i, time in enumerate(scenario.times):
         propagator.advance(time)
         p, counts = propagator.p, chain.states(propagator.low, propagator.low + len(propagator.p))

@@ -13,8 +13,8 @@ from core.errors import LimitError
 from core.theory.chain import Chain
 
 _ABOVE, _BELOW = Polynomial([1, 2 / 5, 1 / 20]), Polynomial([1, -3 / 5, 3 / 20, -1 / 60])
-_COMPLEX_POLE = max(_BELOW.roots(), key=lambda pole: pole.imag)
-_REAL_POLE = min(_BELOW.roots(), key=lambda pole: abs(pole.imag)).real
+_, _middle, _COMPLEX_POLE = sorted(map(complex, np.array(_BELOW.roots(), complex)), key=lambda pole: pole.imag)
+_REAL_POLE = _middle.real
 _REAL_WEIGHT, _COMPLEX_WEIGHT = (_ABOVE(pole) / _BELOW.deriv()(pole) for pole in (_REAL_POLE, _COMPLEX_POLE))
 
 STEP_ERROR = 2e-9  # in total variation

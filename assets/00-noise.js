@@ -1,0 +1,42 @@
+// What the other scripts share. Dash loads scripts in order of name, so this one comes first.
+window.noise = {
+  // A button with data-action="x" runs actions.x(button).
+  actions: {},
+  bus: new EventTarget(),
+  on(name, listener) {
+    this.bus.addEventListener(name, (event) => listener(event.detail));
+  },
+  emit(name, detail) {
+    this.bus.dispatchEvent(new CustomEvent(name, { detail }));
+  },
+  // Listen on the document, so that controls which Dash replaces need no wiring of their own.
+  delegate(type, selector, listener) {
+    document.addEventListener(type, (event) => {
+      const element = event.target.closest?.(selector);
+      if (element) listener(element, event);
+    });
+  },
+  one: (selector, within = document) => within.querySelector(selector),
+  all: (selector, within = document) => [...within.querySelectorAll(selector)],
+  // Children that are strings become text nodes: nothing here ever parses markup.
+  element(tag, ...children) {
+    const element = document.createElement(tag);
+    element.append(...children);
+    return element;
+  },
+  write(element, text) {
+    if (element.textContent !== text) element.textContent = text;
+  },
+  send: (id, data) => window.dash_clientside.set_props(id, { data }),
+  // The functions that Dash's client-side callbacks call.
+  callbacks: {},
+};
+
+window.dash_clientside = { ...window.dash_clientside, noise: noise.callbacks };
+
+noise.callbacks.start = function whenDrawn() {
+  if (noise.one("#time-bar")) noise.emit("start");
+  else setTimeout(whenDrawn, 5);
+};
+
+noise.delegate("click", "[data-action]", (button) => noise.actions[button.dataset.action](button));

@@ -1,0 +1,132 @@
+// Sliders, boxes, pickers and switches: each writes one key of the link, and shows what the link says.
+(() => {
+  const { address, all, one, delegate } = noise;
+  const setProps = (id, props) => dash_clientside.set_props(id, props);
+  let recordTimer;
+  let held = false;
+
+  const controlFor = (key) => all(".control").find((control) => control.dataset.parameter === key);
+
+  function scaleOf({ dataset }) {
+    const [to, from] = +dataset.log ? [Math.log, Math.exp] : [Number, Number];
+    const [low, high, steps] = [to(+dataset.low), to(+dataset.high), +dataset.steps];
+    return {
+      value(position) {
+        const value = Number(from(low + ((high - low) * position) / steps).toPrecision(+dataset.log ? 3 : 4));
+        return String(+dataset.whole ? Math.round(value) : Math.abs(value) < 1e-12 * (high - low) ? 0 : value);
+      },
+      position: (value) => Math.min(Math.max((steps * (to(value) - low)) / (high - low) || 0, 0), steps),
+    };
+  }
+
+  function announce(control, text) {
+    one("[role=slider]", control)?.setAttribute("aria-valuetext", text);
+  }
+
+  function fillBox(control, text) {
+    setProps(control.dataset.box, { value: text });
+    announce(control, text);
+  }
+
+  // Dash reports a slider's position whoever moved it, so the control remembers the one that is no news.
+  function placeSlider(control, text) {
+    control.dataset.position = scaleOf(control).position(Number(text));
+    setProps({ slider: control.dataset.parameter }, { value: +control.dataset.position });
+    announce(control, text);
+  }
+
+  noise.callbacks.slid = () => {
+    for (const { prop_id: id, value } of dash_clientside.callback_context.triggered) {
+      const control = id.startsWith("{") && controlFor(JSON.parse(id.slice(0, id.lastIndexOf("."))).slider);
+      if (!control || typeof value !== "number" || value === +control.dataset.position) continue;
+      control.dataset.position = value;
+      const text = scaleOf(control).value(value);
+      address.set({ [control.dataset.parameter]: text }, { moving: true });
+      fillBox(control, text);
+      clearTimeout(recordTimer);
+      if (!held) recordTimer = setTimeout(address.record, 150);
+    }
+  };
+
+  delegate("pointerdown", ".dash-slider-root", () => noise.emit("hold", (held = true)));
+  for (const type of ["pointerup", "pointercancel", "blur"]) {
+    window.addEventListener(type, () => {
+      if (!held) return;
+      noise.emit("hold", (held = false));
+      recordTimer = setTimeout(address.record, 50);
+    });
+  }
+
+  function typed(box) {
+    const control = box.closest(".control");
+    if (box.value === address.get(control.dataset.parameter)) return;
+    address.set({ [control.dataset.parameter]: box.value });
+    if (box.value.trim() && Number.isFinite(+box.value)) placeSlider(control, box.value);
+  }
+  delegate("change", ".control input", typed);
+
+  delegate("change", "select[data-key]", (select) => address.set({ [select.dataset.key]: select.value }));
+  delegate("click", "[data-switch]", ({ dataset }) =>
+    address.set({ [dataset.switch]: address.get(dataset.switch) === "1" ? null : "1" }),
+  );
+  delegate("change", "#model", (select) => address.open({ model: select.value }));
+  delegate("change", "#preset", (select) => address.open(address.parse(select.value)));
+
+  noise.actions.forget = (button) => address.open({ ...address.query(), [button.dataset.field]: null });
+
+  function matchingPreset(select) {
+    const scenario = (query) =>
+      String(Object.entries(query).filter(([key]) => key !== "model" && !key.startsWith("view.")).sort());
+    const matches = [...select.options].filter(({ value }) => scenario(address.parse(value)) === scenario(address.query()));
+    const sameTab = matches.find(({ value }) => address.parse(value)["view.tab"] === address.get("view.tab"));
+    return (sameTab ?? matches[0])?.value ?? "own";
+  }
+
+  function showLink() {
+    for (const select of all("select[data-key]")) select.value = address.get(select.dataset.key) ?? select.dataset.default;
+    for (const button of all("[data-switch]")) button.ariaPressed = address.get(button.dataset.switch) === "1";
+    for (const select of all("#model")) select.value = select.dataset.model;
+    for (const select of all("#preset")) select.value = matchingPreset(select);
+  }
+  noise.on("change", showLink);
+
+  noise.on("reply", ({ error, link, outdated }) => {
+    for (const control of all(".control")) {
+      const key = control.dataset.parameter;
+      noise.write(one(".problem", control), error?.field === key ? error.message : "");
+      if (error?.field === key) control.closest("details")?.setAttribute("open", "");
+      // A value that the model works out from others, such as a start of N/2, follows them.
+      const [box, value] = [one("input", control), link?.[key]];
+      if (!outdated && value && address.get(key) === undefined && box && box !== document.activeElement && box.value !== value) {
+        fillBox(control, value);
+        placeSlider(control, value);
+      }
+    }
+  });
+
+  // Dash builds the controls in its own time, and gives a slider no name.
+  noise.on("start", () => {
+    const folds = new Set();
+    let opened, focused;
+    document.addEventListener("toggle", ({ target }) => folds[target.open ? "add" : "delete"](target.firstChild.textContent), true);
+    noise.on("open", () => (focused = document.activeElement.id));
+    const dress = () => {
+      for (const thumb of all(".control [role=slider]:not([aria-label])")) {
+        const control = thumb.closest(".control");
+        thumb.ariaLabel = one("label", control).textContent;
+        announce(control, one("input", control).value);
+      }
+      const parts = all("[data-opened]").map((part) => part.dataset.opened).join();
+      if (parts === opened) return;
+      opened = parts;
+      for (const fold of all("#sidebar details")) fold.open ||= folds.has(fold.firstChild.textContent);
+      if (focused && document.activeElement === document.body) document.getElementById(focused)?.focus();
+      showLink();
+      noise.emit("controls");
+    };
+    const observer = new MutationObserver(dress);
+    for (const id of ["#pickers", "#sidebar", "#tabs"]) {
+      observer.observe(one(id), { childList: true, subtree: true, attributeFilter: ["data-opened"] });
+    }
+  });
+})();

@@ -1,0 +1,68 @@
+// The headline figures, the verdict, progress and messages, and which tab is on show.
+(() => {
+  const { address, all, one, element, write } = noise;
+  let last = {};
+
+  function status(state, text, share = 0) {
+    one("#progress").dataset.status = state;
+    one("#progress progress").value = share;
+    write(one("#progress span"), text);
+  }
+
+  function showTab(id) {
+    for (const part of all("[data-tab]")) part.hidden = part.dataset.tab !== id;
+    for (const button of all("[role=tab]")) {
+      button.ariaSelected = button.dataset.open === id;
+      button.tabIndex = button.dataset.open === id ? 0 : -1;
+    }
+  }
+
+  function showError({ message, field }) {
+    write(one("#message span"), message);
+    const button = one("#message button");
+    button.dataset.field = field;
+    button.hidden = !field || address.get(field) === undefined || field === "model.text";
+    status("error", "Not updated");
+  }
+
+  function showProgress({ done, total, pending }) {
+    const [some, whole] = [done, total].map((count) => count.toLocaleString("en"));
+    if (pending) status("running", total ? `${some} of ${whole} runs` : "Theory only", total ? done / total : 0);
+    else status("done", total ? `${whole} run${total === 1 ? "" : "s"}` : "Theory only");
+  }
+
+  noise.on("stale", () => {
+    one("main").classList.add("stale");
+    status("running", "Working…");
+  });
+
+  noise.on("reply", (reply) => {
+    last = { tab: last.tab, ...reply };
+    one("main").classList.toggle("stale", Boolean(reply.error));
+    one("#message").hidden = !reply.error;
+    one("#notices").replaceChildren(...(reply.error ? [] : reply.notices).map((text) => element("li", text)));
+    if (reply.panels) {
+      one("#figures").replaceChildren(...reply.figures.flatMap(([words, figure]) => [words, element("b", figure)]));
+      one("#verdict").dataset.state = reply.verdict.state;
+      write(one("#verdict"), reply.verdict.text);
+      showTab(reply.tab);
+    }
+    if (reply.error) showError(reply.error);
+    else showProgress(reply.progress);
+  });
+
+  noise.on("controls", () => {
+    showTab(last.tab);
+    if (last.error) noise.emit("reply", { error: last.error });
+  });
+
+  noise.delegate("click", "[role=tab]", (tab) => address.set({ "view.tab": tab.previousSibling ? tab.dataset.open : null }));
+  noise.delegate("keydown", "[role=tab]", (tab, event) => {
+    const { firstChild: first, lastChild: final } = tab.parentNode;
+    const next = { ArrowLeft: tab.previousSibling ?? final, ArrowRight: tab.nextSibling ?? first, Home: first, End: final }[event.key];
+    if (!next) return;
+    event.preventDefault();
+    next.focus();
+    next.click();
+  });
+})();

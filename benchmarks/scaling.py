@@ -1,0 +1,60 @@
+"""How time and memory grow with the work, what threads gain, and how long the theory takes.
+
+python benchmarks/scaling.py
+"""
+
+import os
+import subprocess
+import sys
+import timeit
+from collections.abc import Callable
+from functools import partial
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from core import link
+from core.errors import InputError
+from core.methods import solve
+from core.model.catalog import built_in, named
+from core.scenario import Scenario
+
+
+def best(work: Callable[[], object], repeats: int = 7) -> float:
+    work()
+    return min(timeit.repeat(work, number=1, repeat=repeats))
+
+
+def peak_memory(runs: int) -> float:
+    """In MB, of a whole `run` command."""
+    command = [sys.executable, "-m", "app", "run", "levins", "--runs", str(runs)]
+    _, status, usage = os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0)
+    assert status == 0
+    return usage.ru_maxrss / 1024
+
+
+def main() -> None:
+    levins = partial(Scenario.of, named("levins"))
+    solve(levins())
+    few, many = peak_memory(10**4), peak_memory(10**6)
+    print(f"memory: {few:.0f} MB for 10^4 runs, {many:.0f} MB for 10^6, ratio {many / few:.2f}")
+
+    usual = best(partial(solve, levins()))
+    more_runs, more_events = (
+        best(partial(solve, each)) for each in (levins(runs=100_000), levins({"N": 10_000, "n": 300}))
+    )
+    print(f"time for 10x the runs: {more_runs / usual:.1f}x; for 10x the events: {more_events / usual:.1f}x")
+    print(f"two threads against one: {more_runs / best(partial(solve, levins(runs=100_000), threads=2)):.2f}x")
+
+    for model in built_in().values():
+        for preset in model.presets:
+            scenario, timings = link.read({"model": model.name, **preset.query}), []
+            for method in ("lna", "exact"):
+                try:
+                    timings.append(f"{method} {1000 * best(partial(solve, scenario, method), 3):4.0f} ms")
+                except InputError:
+                    timings.append(f"{method}    - ms")
+            print(*timings, f"{model.name}: {preset.title}", sep="   ")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The page: its layout, figures and callbacks."""

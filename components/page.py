@@ -1,0 +1,104 @@
+"""The page's frame, and the callback that fills in the parts that depend on the model."""
+
+from urllib.parse import urlencode
+
+from dash import ALL, ClientsideFunction, Dash, Input, Output, dcc, html
+from dash.development.base_component import Component
+
+from components import downloads, headline, sidebar, tabs
+from components.panel import action, attributes
+from components.reply import Ask
+from core import link
+from core.errors import InputError
+from core.model import catalog
+from core.model.catalog import Model
+
+TITLE = "Demographic Noise Explorer"
+
+
+def _header() -> Component:
+    return html.Header(
+        [
+            html.H1(TITLE),
+            html.Div(id="pickers"),
+            html.Nav([action("Copy link", "copyLink"), downloads.layout()], **attributes(aria_label="Page")),
+        ]
+    )
+
+
+def layout() -> Component:
+    time_bar = [
+        action("▶", "play", "Play"),
+        html.Div(id="scrubber"),
+        html.Output(id="clock", **attributes(aria_live="off")),
+    ]
+    return html.Div(
+        [
+            _header(),
+            html.Aside(id="sidebar", **attributes(aria_label="Model and settings")),
+            html.Main(
+                [
+                    headline.layout(),
+                    html.Div(id="tabs"),
+                    *(tab.layout() for tab in tabs.TABS),
+                    html.Div(time_bar, id="time-bar"),
+                ]
+            ),
+            *(dcc.Store(id=name) for name in ("opened", "ask", "reply")),
+        ],
+        id="page",
+    )
+
+
+def _pickers(model: Model) -> list[Component]:
+    models = {**catalog.built_in(), model.name: model}
+    names = [html.Option(each.title, value=name) for name, each in models.items()]
+    presets = [html.Option(each.title, value=urlencode({"model": model.name, **each.query})) for each in model.presets]
+    return [
+        html.Select(names, id="model", **attributes(data_model=model.name, aria_label="Model")),
+        html.Select(
+            [*presets, html.Option("Your settings", value="own", disabled=True)],
+            id="preset",
+            hidden=not presets,
+            **attributes(aria_label="Preset"),
+        ),
+    ]
+
+
+def _tab_row(model: Model) -> list[Component]:
+    offered = tabs.offered(model)
+    buttons = [
+        html.Button(tab.label, role="tab", **attributes(data_open=tab.id, aria_controls=f"tab-{tab.id}"))
+        for tab in offered
+    ]
+    tools = [
+        html.Div(tab.tools(model), className="tools", hidden=True, **attributes(data_tab=tab.id)) for tab in offered
+    ]
+    return [html.Div(buttons, role="tablist", **attributes(aria_label="Views")), *tools]
+
+
+def open_link(opened: object) -> tuple[Component, Component, Component]:
+    """The controls for a link. If it names no usable model they are the first model's, and the reply says why."""
+    try:
+        ask = Ask.of(opened)
+    except InputError:
+        ask = Ask()
+    try:
+        model, query = link.read_model(ask.query), ask.query
+    except InputError:
+        model, query = link.read_model({}), {}
+    parts = _pickers(model), sidebar.render(model, query), _tab_row(model)
+    # A new key makes React build the controls afresh, so that none keeps an earlier scenario's state.
+    first, second, third = (
+        html.Div(part, key=str(ask.id), className="opened", **attributes(data_opened=ask.id)) for part in parts
+    )
+    return first, second, third
+
+
+def register(app: Dash) -> None:
+    outputs = [Output(name, "children") for name in ("pickers", "sidebar", "tabs")]
+    app.callback(*outputs, Input("opened", "data"), prevent_initial_call=True)(open_link)
+    app.clientside_callback(ClientsideFunction("noise", "start"), Input("page", "id"))
+    app.clientside_callback(
+        ClientsideFunction("noise", "slid"), Input({"slider": ALL}, "drag_value"), prevent_initial_call=True
+    )

@@ -1,0 +1,72 @@
+"""Panels and the tabs that hold them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from dash import html
+from dash.development.base_component import Component
+
+from components.figure import Json, Picture, packed
+from components.view import View
+from core.model.catalog import Model
+
+
+def attributes(**named: object) -> dict[str, Any]:
+    """HTML attributes that are not Python names: `data_key="x"` becomes `data-key="x"`."""
+    return {name.replace("_", "-"): value for name, value in named.items()}
+
+
+def action(text: str, does: str, hint: str | None = None, kind: str = "") -> Component:
+    """A button that runs `noise.actions[does]` in the browser."""
+    named = attributes(aria_label=hint) if hint and len(text) < 3 else {}
+    return html.Button(text, title=hint, className=kind, **attributes(data_action=does), **named)
+
+
+@dataclass(frozen=True)
+class Panel:
+    id: str
+    title: str
+    draw: Callable[[View], Picture]
+
+    def layout(self) -> Component:
+        buttons = [
+            action("Reset zoom", "resetZoom", kind="unzoom"),
+            action("SVG", "saveSvg", "Download this plot as SVG"),
+            action("PNG", "savePng", "Download this plot as PNG"),
+        ]
+        return html.Section(
+            [
+                html.Div([html.H2(self.title), html.Div(buttons, className="panel-tools")], className="panel-head"),
+                html.Ul(className="legend"),
+                html.Div(id=self.id, className="plot", role="img", **attributes(aria_label=self.title)),
+                html.Div(className="table"),
+                html.P(className="reading"),
+            ],
+            className="panel",
+            **attributes(data_panel=self.id),
+        )
+
+    def render(self, view: View) -> Json:
+        picture = self.draw(view)
+        return packed({**vars(picture), "title": picture.title or self.title})
+
+
+@dataclass(frozen=True)
+class Tab:
+    id: str
+    label: str
+    panels: Sequence[Panel]
+    offered: Callable[[Model], bool] = lambda model: True
+    tools: Callable[[Model], list[Component]] = lambda model: []
+    timed: bool = False  # whether the time bar moves anything in it
+
+    def layout(self) -> Component:
+        return html.Div(
+            [panel.layout() for panel in self.panels],
+            id=f"tab-{self.id}",
+            className="panels",
+            role="tabpanel",
+            hidden=True,
+            **attributes(data_tab=self.id, aria_label=self.label),
+        )

@@ -1,0 +1,71 @@
+"""The sidebar: a model's rates, typeset, and its sliders."""
+
+from dash import dcc, html
+from dash.development.base_component import Component
+
+from components.controls import slider
+from components.panel import attributes
+from core import link
+from core.link import Query
+from core.model.catalog import Control, Model
+from core.model.expression import ZERO, Name, simplified, substitute
+from core.model.latex import typeset
+from core.scenario import SEED
+
+_RUNS = Control(label="Runs", slider=(10, 100_000), log=True, whole=True)
+_SEED = Control(label="Seed", slider=(1, 100), whole=True)
+
+
+def _equations(model: Model) -> Component:
+    network = model.network
+    symbols = {name: control.symbol for name, control in model.controls.items() if control.symbol}
+    in_words = dict.fromkeys(model.footnotes, ZERO)
+    rows = []
+    for event in network.events:
+        rate = network.expand(event, event.written, exact=True)
+        rows.append(
+            (
+                event.label.replace("_", " "),
+                typeset(simplified(substitute(rate, in_words)) if in_words else rate, symbols),
+            )
+        )
+    rows += [
+        ("where", f"{typeset(Name(name), symbols)} = {typeset(formula, symbols)}")
+        for name, formula in network.definitions.items()
+        if name not in in_words
+    ]
+    cells = [
+        cell for label, latex in rows for cell in (html.Dt(label), html.Dd(dcc.Markdown(f"${latex}$", mathjax=True)))
+    ]
+    return html.Div(html.Dl(cells), className="equations", tabIndex=0, role="group", **attributes(aria_label="Rates"))
+
+
+def _fold(title: str, children: list[Component]) -> Component:
+    return html.Details([html.Summary(title), *children])
+
+
+def render(model: Model, query: Query) -> list[Component]:
+    defaults = model.defaults
+    groups: dict[str, list[Component]] = {"rates": [], "split": [], "start": []}
+    for name in dict.fromkeys([*model.controls, *model.network.parameters, *model.species]):
+        control = model.control(name)
+        groups[control.group].append(slider(link.key_for(name), control, defaults[name], query, name))
+    duration = Control(label="Duration", slider=(model.until / 10, model.until * 10), log=True)
+    simulation = [
+        slider("sim.until", duration, model.until, query),
+        slider("sim.runs", _RUNS, model.runs, query),
+        slider("sim.seed", _SEED, SEED, query),
+    ]
+    split = [
+        html.H2("Birth–death split"),
+        html.P("These change the noise, and leave the average law as it is.", className="note"),
+        *groups["split"],
+    ]
+    return [
+        html.P(model.summary, className="summary"),
+        _equations(model),
+        *groups["rates"],
+        *(split if groups["split"] else []),
+        _fold("Start and simulation", groups["start"] + simulation),
+        *(html.P(note, className="note footnote") for note in model.footnotes.values()),
+    ]

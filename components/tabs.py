@@ -1,0 +1,17 @@
+"""Which tabs there are, and which of them a model gets."""
+
+from components import overview
+from components.panel import Tab
+from components.view import View
+from core.model.catalog import Model
+
+TABS = (overview.TAB,)
+
+
+def offered(model: Model) -> list[Tab]:
+    return [tab for tab in TABS if tab.offered(model)]
+
+
+def chosen(view: View) -> Tab:
+    tabs = offered(view.model)
+    return tabs[view.choice("view.tab", [tab.id for tab in tabs])]

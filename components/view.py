@@ -1,0 +1,126 @@
+"""What one request has to draw with: the scenario, the page's options, and whichever results are ready."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from enum import Enum
+from typing import TypeVar
+
+# Before Python 3.12, the one in functools holds a lock that all instances share, which would queue every request.
+from werkzeug.utils import cached_property
+
+from core import solvers
+from core.arrays import Floats
+from core.errors import InputError, LimitError, NotApplicableError, quoted
+from core.link import Query
+from core.numbers import Range, readable
+from core.scenario import Scenario
+from core.simulation.ensemble import Ensemble
+from core.theory.field import Field, survey
+from core.theory.master import Solution
+
+Result = TypeVar("Result")
+SLICE = 0.2  # seconds of simulation in one request, give or take a batch
+
+
+class Effort(Enum):
+    QUICK = "theory alone, while a slider is moving"
+    SAMPLE = "everything, but one batch of each ensemble at most"
+    FULL = "everything, and batches for a slice of time"
+
+
+@dataclass
+class Progress:
+    done: int = 0
+    total: int = 0
+    pending: bool = False
+
+
+class View:
+    """Panels pull what they need from here, so a panel that is not shown computes nothing."""
+
+    def __init__(self, scenario: Scenario, query: Query, effort: Effort = Effort.QUICK) -> None:
+        self.scenario, self.model, self.query, self.effort = scenario, scenario.model, query, effort
+        self.times = scenario.times
+        self.progress = Progress(pending=effort is Effort.QUICK)
+        self.notices: list[str] = []
+        self.why_no_exact: str | None = None
+        self._deadline: float | None = None
+
+    def choice(self, key: str, options: Sequence[str], default: int = 0) -> int:
+        """The position of the option that the link picks."""
+        if key not in self.query:
+            return default
+        if self.query[key] not in options:
+            raise InputError(f"{key} is {quoted(self.query[key])}. Choose one of: {', '.join(options)}.", key)
+        return options.index(self.query[key])
+
+    def switched_on(self, key: str) -> bool:
+        return bool(self.choice(key, ("0", "1")))
+
+    @cached_property
+    def chosen_time(self) -> float:
+        default = self.scenario.until if self.model.time is None else self.model.time
+        return min(Range(low=0).check("view.time", self.query.get("view.time", default)), self.scenario.until)
+
+    @cached_property
+    def species(self) -> int:
+        """The species that panels with room for only one show."""
+        return self.choice("view.species", self.model.species)
+
+    @cached_property
+    def zero_name(self) -> str:
+        """A count of zero is extinction only if nothing can bring the species back."""
+        return "extinct" if self.scenario.can_die_out(self.species) else "at zero"
+
+    @cached_property
+    def theory(self) -> solvers.Theory:
+        return solvers.theory(self.scenario)
+
+    @cached_property
+    def growth(self) -> Floats:
+        """How fast fluctuations grow along the predicted mean. Where it is negative they dissipate."""
+        return survey(Field.of(self.scenario), self.theory.prediction.mean[:, : len(self.model.species)]).growth
+
+    def slow(self, compute: Callable[[], Result]) -> Result | None:
+        """A result that waits until the slider is released."""
+        return None if self.effort is Effort.QUICK else compute()
+
+    @cached_property
+    def exact(self) -> Solution | None:
+        try:
+            return self.slow(lambda: solvers.exact(self.scenario))
+        except (LimitError, NotApplicableError) as reason:
+            self.why_no_exact = str(reason)
+            return None
+
+    @cached_property
+    def ensemble(self) -> Ensemble | None:
+        return self.simulate(self.scenario)
+
+    def simulate(self, scenario: Scenario) -> Ensemble | None:
+        """The runs so far, if there are any."""
+        if self.effort is Effort.QUICK:
+            return None
+        try:
+            growing = solvers.grow(scenario, self._turn())
+        except LimitError as refusal:
+            self.notices.append(f"Not simulated. {refusal}")
+            return None
+        self.progress.done += growing.ensemble.runs if growing else 0
+        self.progress.total += growing.total if growing else scenario.runs
+        self.progress.pending |= not (growing and growing.finished)
+        if growing and growing.total < scenario.runs:
+            self.notices.append(
+                f"A run takes about {readable(growing.cost_of_a_run, 2)} events, so the page's limit on work stops "
+                f"the simulation at {growing.total:,} of {scenario.runs:,} runs."
+            )
+        return growing.ensemble if growing else None
+
+    def _turn(self) -> float | None:
+        """Until when the next ensemble may grow: the ensembles of a request share one slice."""
+        now = time.monotonic()
+        if self._deadline is None:
+            self._deadline = now + (SLICE if self.effort is Effort.FULL else 0.0)
+            return self._deadline
+        return self._deadline if now < self._deadline else None

@@ -1,0 +1,138 @@
+"""The cache as the solvers see it: a little memory in each process, in front of what the workers share."""
+
+import logging
+import pickle
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from hashlib import blake2b
+from typing import Any, TypeVar
+from weakref import WeakValueDictionary
+
+from cachetools import LRUCache, TTLCache
+from flask import Flask
+from flask_caching import Cache
+
+from core import settings
+from core.cache.private import private_folder
+from core.cache.version import code_version
+from core.errors import InputError
+
+Result = TypeVar("Result")
+_MEMORY_BYTES = 32 * 2**20
+_PATIENCE = 15.0  # seconds to wait for someone else's equal computation before doing it too
+_SEAL = 16
+log = logging.getLogger(__name__)
+
+
+def key_of(*parts: object) -> str:
+    """A key for a result that depends on these parts and on the code."""
+    return blake2b(repr((code_version(), parts)).encode(), digest_size=20).hexdigest()
+
+
+def _seal(key: str, payload: bytes) -> bytes:
+    return blake2b(payload, digest_size=_SEAL, key=key.encode()).digest()
+
+
+class Store:
+    """`backend` is a flask-caching back end with a `lock` method, or None. Its faults are logged and ignored."""
+
+    def __init__(self, backend: Any) -> None:
+        self._backend = backend
+        self._memory: LRUCache[str, bytes] = LRUCache(_MEMORY_BYTES, getsizeof=len)
+        self._claims: WeakValueDictionary[str, threading.Semaphore] = WeakValueDictionary()
+        self._reported: TTLCache[str, bool] = TTLCache(16, ttl=60)
+        self._mutex = threading.Lock()
+
+    @contextmanager
+    def _forgiving(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            with self._mutex:
+                if (kind := type(error).__name__) not in self._reported:
+                    self._reported[kind] = True
+                    log.warning("The shared cache failed, so results are computed again: %s: %s", kind, error)
+
+    def own(self, key: str) -> Any:
+        """What this process last stored or read, or None."""
+        with self._mutex:
+            payload = self._memory.get(key)
+        return payload and pickle.loads(payload)
+
+    def shared(self, key: str) -> Any:
+        """What any worker last stored, or None. An entry that is damaged or filed under another key is a miss."""
+        with self._forgiving():
+            entry = self._backend.get(key) if self._backend else None
+            if entry and entry[:_SEAL] == _seal(key, payload := entry[_SEAL:]):
+                return pickle.loads(payload)
+        return None
+
+    def get(self, key: str) -> Any:
+        """For keys whose value never changes."""
+        found = self.own(key)
+        return self.shared(key) if found is None else found
+
+    def put(self, key: str, value: object) -> None:
+        payload = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+        if len(payload) <= _MEMORY_BYTES:
+            with self._mutex:
+                self._memory[key] = payload
+        if self._backend:
+            with self._forgiving():
+                self._backend.set(key, _seal(key, payload) + payload)
+
+    @contextmanager
+    def claim(self, key: str, wait: float = 0.0) -> Iterator[bool]:
+        """Whether this thread, of all the workers' threads, is the one to compute the key."""
+        with self._mutex:
+            local = self._claims.setdefault(key, threading.Semaphore())
+        if not local.acquire(timeout=wait):
+            yield False
+            return
+        held, claimed = ExitStack(), True
+        try:
+            if self._backend:
+                with self._forgiving():
+                    claimed = held.enter_context(self._backend.lock(key, wait))
+            yield claimed
+        finally:
+            with self._forgiving():
+                held.close()
+            local.release()
+
+    def remember(self, key: str, compute: Callable[[], Result]) -> Result:
+        """The result, computed once however many ask at the same time. A refusal is remembered too."""
+        found = self.get(key)
+        if found is None:
+            with self.claim(key, _PATIENCE):
+                found = self.get(key)
+                if found is None:
+                    try:
+                        found = (compute(),)
+                    except InputError as refusal:
+                        found = refusal
+                    self.put(key, found)
+        if isinstance(found, InputError):
+            raise found
+        return found[0]
+
+
+@cache
+def store() -> Store:
+    """This process's store, set up from the environment."""
+    folder = private_folder("results")
+    config = {
+        "CACHE_TYPE": "core.cache.folder.BoundedFolder",
+        "CACHE_DIR": folder,
+        "CACHE_BYTES": settings.cache_bytes(),
+    }
+    try:
+        if folder:
+            with (holder := Flask(__name__)).app_context():
+                return Store(Cache(holder, with_jinja2_ext=False, config=config).cache)
+    except OSError as error:
+        log.warning("The cache folder cannot be used: %s", error)
+    log.warning("No private, writable cache folder was found, so results are kept in memory only.")
+    return Store(None)

@@ -1,0 +1,95 @@
+"""The page's solvers: the pure methods behind the cache, within the page's budget."""
+
+import time
+from dataclasses import dataclass, replace
+
+from core import methods
+from core.cache.store import key_of, store
+from core.errors import InputError
+from core.limits import PAGE
+from core.scenario import Scenario
+from core.simulation.ensemble import Ensemble, merge
+from core.theory.equilibria import Equilibrium, attractor, find_equilibria
+from core.theory.lna import Prediction, predict
+from core.theory.master import Solution, solve_master_equation
+
+
+@dataclass(frozen=True)
+class Theory:
+    prediction: Prediction
+    equilibria: list[Equilibrium]
+
+    @property
+    def attractor(self) -> Equilibrium | None:
+        return attractor(self.equilibria, self.prediction.mean[-1])
+
+
+def theory(scenario: Scenario) -> Theory:
+    def compute() -> Theory:
+        prediction = predict(scenario)
+        return Theory(prediction, find_equilibria(scenario, prediction.mean))
+
+    return store().remember(key_of("theory", scenario.theory_key), compute)
+
+
+def exact(scenario: Scenario) -> Solution:
+    return store().remember(key_of("exact", scenario.theory_key), lambda: solve_master_equation(scenario, PAGE))
+
+
+@dataclass(frozen=True)
+class Growing:
+    """An ensemble on its way to `total` runs, which is fewer than were asked for if the budget says so."""
+
+    ensemble: Ensemble
+    total: int
+    cost_of_a_run: float  # as measured on the first batch
+
+    @property
+    def finished(self) -> bool:
+        return self.ensemble.runs >= self.total
+
+
+def grow(scenario: Scenario, deadline: float | None) -> Growing | None:
+    """The ensemble so far, after adding at least one batch, and more until `deadline` on the monotonic clock.
+
+    Nothing is added if the deadline is None, or while someone else is adding to the same ensemble.
+    """
+    key = key_of("ensemble", scenario.key)
+    growing = _furthest(key)
+    if deadline is None or (growing and growing.finished):
+        return growing
+    with store().claim(key) as claimed:
+        if not claimed:
+            return growing
+        growing = _furthest(key)
+        try:
+            growing = _extend(scenario, growing, deadline)
+        except InputError as refusal:
+            store().put(key, refusal)
+            raise
+        store().put(key, growing)
+    return growing
+
+
+def _furthest(key: str) -> Growing | None:
+    """If the shared cache is failing, this process's own copy still makes progress."""
+    found = [each for each in (store().own(key), store().shared(key)) if each]
+    for each in found:
+        if isinstance(each, InputError):
+            raise each
+    return max(found, key=lambda each: each.ensemble.runs, default=None)
+
+
+def _extend(scenario: Scenario, growing: Growing | None, deadline: float) -> Growing:
+    batches = methods.batches(scenario, PAGE)
+    if growing is None:
+        first = batches.run(batches.first)
+        cost = first.cost / first.runs
+        growing = Growing(first, min(scenario.runs, batches.affordable(cost)), cost)
+        if time.monotonic() >= deadline:
+            return growing
+    for batch in batches.after(growing.ensemble.runs, growing.cost_of_a_run, growing.total):
+        growing = replace(growing, ensemble=merge(growing.ensemble, batches.run(batch)))
+        if time.monotonic() >= deadline:
+            break
+    return growing

@@ -1,0 +1,55 @@
+"""Using the page as a person does."""
+
+from urllib.parse import parse_qsl, urlencode, urlsplit
+
+from playwright.sync_api import expect
+
+
+class Visitor:
+    def __init__(self, page, url):
+        self.page, self.url, self.errors, self.requests = page, url, [], []
+        page.on("console", lambda message: message.type == "error" and self.errors.append(message.text))
+        page.on("pageerror", lambda error: self.errors.append(str(error)))
+        page.on("request", lambda request: self.requests.append(request.url))
+
+    def open(self, query=None, status="done"):
+        self.page.goto(f"{self.url}/?{urlencode(query or {})}")
+        self.page.wait_for_selector("[role=slider][aria-label]", state="attached")
+        self.wait(status)
+        return self.page
+
+    def wait(self, status="done"):
+        expect(self.page.locator("[data-status]")).to_have_attribute("data-status", status, timeout=60_000)
+
+    @property
+    def query(self):
+        parts = urlsplit(self.page.url)
+        return dict(parse_qsl(parts.query) + parse_qsl(parts.fragment))
+
+    def box(self, name):
+        return self.page.locator(f'[data-parameter="{name}"] input')
+
+    def thumb(self, name):
+        return self.page.locator(f'[data-parameter="{name}"] [role=slider]')
+
+    def type(self, name, text, status="done"):
+        self.box(name).fill(text)
+        self.box(name).press("Enter")
+        self.wait(status)
+
+    def plot(self, panel, expression):
+        return self.page.locator(f"#{panel} .js-plotly-plot").evaluate(f"plot => {expression}")
+
+    def names(self, panel):
+        return self.plot(panel, "plot.data.map(trace => trace.name)")
+
+    def last(self, panel, name):
+        return self.plot(panel, f"plot.data.find(trace => trace.name === '{name}').y.at(-1)")
+
+    def reading(self, panel):
+        return self.page.locator(f'[data-panel="{panel}"] .reading')
+
+    def download(self, button):
+        with self.page.expect_download() as started:
+            button.click()
+        return started.value.path().read_bytes()

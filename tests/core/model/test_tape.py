@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+import sympy
+from hypothesis import assume, given
+from hypothesis import strategies as st
+
+from core.model.expression import Name, Number, call, evaluate
+from core.model.tape import compile_tape
+from core.theory.derivatives import results
+from tests.scenarios import scenario
+
+LEAVES = st.sampled_from([Name("x"), Name("y"), Name("k"), Number(0.0), Number(1.0), Number(2.0), Number(-0.75)])
+FORMULAS = st.recursive(
+    LEAVES,
+    lambda inner: (
+        st.builds(call, st.sampled_from(["+", "-", "*", "min", "max"]), inner, inner)
+        | st.builds(call, st.sampled_from(["neg", "abs"]), inner)
+        | st.builds(call, st.just("^"), inner, st.sampled_from([0, 1, 2, 3]))
+        | st.builds(lambda a, b: call("/", a, call("+", 1, call("^", b, 2))), inner, inner)
+    ),
+    max_leaves=12,
+)
+
+
+@given(FORMULAS, st.floats(0, 3), st.floats(0, 3))
+def test_a_tape_gives_the_value_of_its_formula(formula, x, y):
+    expected = evaluate(formula, {"x": x, "y": y, "k": 0.3})
+    assume(abs(expected) < 1e6)
+    values, _ = results(compile_tape([formula], ["x", "y"], {"k": 0.3}), np.array([x, y]))
+    assert values[0] == pytest.approx(expected, rel=1e-7, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    "rate",
+    [
+        "k*x*y/(1 + x)",
+        "x^2.5*exp(-y/7)",
+        "sqrt(x + y)*log(y)",
+        "y^(x/3)",
+        "max(x, y)*min(x, 2*y)",
+        "abs(x - y)^5",
+        "x^-2",
+    ],
+)
+def test_gradients_match_symbolic_derivatives(rate):
+    network = scenario(f"-> x + y; {rate}\nx = 1; y = 1; k = 0.3").model.network
+    x, y = sympy.symbols("x y", real=True)
+    symbolic = sympy.parse_expr(rate.replace("^", "**"), {"x": x, "y": y, "k": 0.3})
+    expected = [float(symbolic.diff(each).subs({x: 3.5, y: 5.25})) for each in (x, y)]
+    _, gradients = results(compile_tape(network.rates, ["x", "y"], {"k": 0.3}), np.array([3.5, 5.25]))
+    assert gradients[0] == pytest.approx(expected, rel=1e-12)
+
+
+def test_a_term_that_comes_up_twice_is_computed_once():
+    shared = call("exp", call("*", Name("x"), Name("x")))
+    assert len(compile_tape([shared, call("*", 2, shared)], ["x"], {}).code) == 2

@@ -1,0 +1,57 @@
+import math
+from itertools import islice
+
+import numba
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from core.simulation import random, reference
+
+UNLIKELY = 1e-4
+
+
+@numba.njit
+def table(seed, runs, draws):
+    out = np.empty((runs, draws))
+    for run in range(runs):
+        counter = random.stream(seed, run)
+        for draw in range(draws):
+            counter += random.STEP
+            out[run, draw] = random.uniform(counter)
+    return out
+
+
+@numba.njit
+def gaussians(count):
+    out, counter = np.empty(count), random.stream(1, 0)
+    for i in range(count):
+        out[i], counter = random.gaussian(counter)
+    return out
+
+
+def test_the_reference_generator_gives_the_published_splitmix64_outputs():
+    expected = [6457827717110365317, 3203168211198807973, 9817491932198370423]
+    assert list(islice(reference.splitmix64(1234567), 3)) == expected
+
+
+def test_the_kernel_draws_the_reference_numbers():
+    assert table(2**32 - 1, 3, 50)[2].tolist() == list(islice(reference.uniforms(2**32 - 1, 2), 50))
+
+
+def test_draws_are_uniform_and_unrelated_within_a_run_across_runs_and_across_seeds():
+    draws, other = table(1, 1000, 1000), table(2, 1000, 1000)
+    assert stats.kstest(draws.ravel(), "uniform").pvalue > UNLIKELY
+    for first, second in ((draws[:, ::2], draws[:, 1::2]), (draws[::2], draws[1::2]), (draws, other)):
+        cells, _, _ = np.histogram2d(first.ravel(), second.ravel(), bins=32, range=[[0, 1], [0, 1]])
+        assert stats.chisquare(cells.ravel()).pvalue > UNLIKELY
+
+
+def test_gaussians_are_normal():
+    assert stats.kstest(gaussians(200_000), "norm").pvalue > UNLIKELY
+
+
+@given(st.floats(2.0**-60, 1e300) | st.floats(0.5, 1.5) | st.sampled_from([2.0**-53, 1 - 2.0**-53, math.sqrt(0.5)]))
+def test_the_logarithm_matches_the_library(x):
+    assert abs(random.logarithm(x) - math.log(x)) <= 1e-14 * abs(math.log(x))

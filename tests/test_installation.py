@@ -1,0 +1,53 @@
+import os
+import shutil
+import subprocess
+import sys
+import urllib.request
+import zipfile
+
+from tests.servers import COMMAND, ROOT, ask, serving
+
+
+def test_the_wheel_serves_from_outside_the_checkout_through_plain_gunicorn(tmp_path):
+    source = shutil.copytree(
+        ROOT, tmp_path / "source", ignore=shutil.ignore_patterns(".*", "build", "*.egg-info", "__pycache__")
+    )
+    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, source]
+    subprocess.run(build, check=True, capture_output=True)
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
+    with serving(
+        [sys.executable, "-m", "gunicorn", "--no-control-socket", "-t", "180", "-b", "127.0.0.1:{port}", "app:server"],
+        cwd=tmp_path / "site",
+    ) as server:
+        page = urllib.request.urlopen(server.url).read().decode()
+        assert all(
+            f"assets/{each.name}" in page for each in (ROOT / "assets").iterdir() if each.suffix in (".js", ".css")
+        )
+        assert ask(server.url, {"model": "logistic"})["figures"][0] == ["Equilibrium ", "500"]
+
+
+def test_a_second_start_compiles_nothing_and_a_damaged_kernel_is_compiled_again(tmp_path):
+    def run():
+        environment = os.environ | {"NOISE_CACHE_DIR": str(tmp_path), "NUMBA_DEBUG_CACHE": "1"}
+        command = [*COMMAND, "run", "levins", "--method", "lna", "--points", "2"]
+        lines = subprocess.run(command, env=environment, capture_output=True, text=True, check=True).stdout.splitlines()
+        return any("data saved" in line for line in lines), [line for line in lines if not line.startswith("[cache]")]
+
+    compiled, table = run()
+    assert compiled and run() == (False, table)
+    for path in tmp_path.rglob("*.nb?"):
+        path.write_bytes(path.read_bytes()[:40])
+    assert run() == (True, table)
+
+
+def test_core_imports_nothing_from_the_page():
+    script = """
+import importlib, pathlib, sys
+for path in pathlib.Path("core").rglob("*.py"):
+    importlib.import_module(".".join(path.with_suffix("").parts).removesuffix(".__init__"))
+print(sorted({"app", "components", "dash", "plotly"} & set(sys.modules)))
+"""
+    assert (
+        subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True, check=True).stdout
+        == "[]\n"
+    )
