@@ -65,13 +65,19 @@
   }
   delegate("change", ".control input", typed);
 
-  delegate("change", "select[data-key]", (select) => address.set({ [select.dataset.key]: select.value }));
+  delegate("change", "select[data-key]", ({ dataset, value }) =>
+    +dataset.rebuilds ? address.open({ ...address.query(), [dataset.key]: value }) : address.set({ [dataset.key]: value }),
+  );
   delegate("click", "[data-switch]", ({ dataset }) =>
     address.set({ [dataset.switch]: address.get(dataset.switch) === "1" ? null : "1" }),
   );
-  delegate("change", "#model", (select) => address.open({ model: select.value }));
+  delegate("change", "#model", ({ value: model }) => {
+    const pins = Object.entries(address.query()).filter(([key]) => key.startsWith("compare."));
+    address.open({ model, ...Object.fromEntries(pins), "view.tab": address.get("view.tab") === "compare" ? "compare" : null });
+  });
   delegate("change", "#preset", (select) => address.open(address.parse(select.value)));
 
+  noise.actions.openLink = (button) => address.open(address.parse(button.dataset.link));
   noise.actions.forget = (button) => address.open({ ...address.query(), [button.dataset.field]: null });
 
   function matchingPreset(select) {

@@ -98,7 +98,7 @@
   };
 
   // Legends are HTML, which wraps on a phone and costs far less to draw than Plotly's own.
-  function legendEntry({ name, mode, line, marker, fillcolor }) {
+  function legendEntry({ name, mode, line, marker, fillcolor, opacity }) {
     const [svg, path] = ["svg", "path"].map((tag) => document.createElementNS("http://www.w3.org/2000/svg", tag));
     const colour = `var(${fillcolor ?? marker?.color ?? line.color})`;
     const stroked = mode === "lines" || (marker?.symbol ?? "").endsWith("-open");
@@ -107,6 +107,7 @@
     svg.classList.toggle("mark", mode === "markers");
     path.setAttribute("d", shape);
     Object.assign(path.style, {
+      opacity: opacity ?? 1,
       fill: stroked ? "none" : colour,
       stroke: stroked ? colour : "none",
       strokeWidth: line?.width ?? 1.6,

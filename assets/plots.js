@@ -21,7 +21,7 @@
       if (axes !== this.axes) this.zoom = {};
       Object.assign(this, { picture, axes, moves: noise.figures.moves([picture.traces, picture.layout]) });
       this.panel.classList.toggle("wordy", !picture.traces.length);
-      const named = picture.traces.filter((trace) => trace.name);
+      const named = picture.traces.filter((trace) => trace.name).sort((a, b) => (a.legendrank ?? 1000) - (b.legendrank ?? 1000));
       const legend = JSON.stringify(named.map(({ name, line, marker }) => [name, line?.color, marker?.color]));
       if (legend !== this.legend) one(".legend", this.panel).replaceChildren(...named.map(noise.figures.legendEntry));
       this.legend = legend;

@@ -25,11 +25,11 @@ def best(work: Callable[[], object], repeats: int = 7) -> float:
 
 
 def peak_memory(runs: int) -> float:
-    """In MB, of a whole `run` command."""
-    command = [sys.executable, "-m", "app", "run", "levins", "--runs", str(runs)]
-    _, status, usage = os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0)
-    assert status == 0
-    return usage.ru_maxrss / 1024
+    """In MB, of a whole `run` command. The child reports it, since `ru_maxrss` would count this process too."""
+    script = "import app; app.main(); print(open('/proc/self/status').read())"
+    command = [sys.executable, "-c", script, "run", "levins", "--runs", str(runs)]
+    status = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    return int(status.split("VmHWM:")[1].split()[0]) / 1024
 
 
 def main() -> None:

@@ -10,7 +10,7 @@ from dash.development.base_component import Component
 from components.panel import attributes
 from core.errors import InputError
 from core.link import Query
-from core.model.catalog import Control
+from core.model.catalog import Control, Model
 from core.model.latex import symbol_parts
 from core.numbers import Range, plain
 
@@ -55,13 +55,21 @@ def slider(key: str, control: Control, default: float, query: Query, shown_as: s
     )
 
 
-def picker(key: str, label: str, options: Mapping[str, str], default: str) -> Component:
+def picker(key: str, label: str, options: Mapping[str, str], default: str, rebuilds: bool = False) -> Component:
+    """`rebuilds` is for a choice that other controls depend on."""
     choices = [html.Option(text, value=value) for value, text in options.items()]
     return html.Label(
-        [label, html.Select(choices, **attributes(data_key=key, data_default=default))], className="picker"
+        [label, html.Select(choices, **attributes(data_key=key, data_default=default, data_rebuilds=int(rebuilds)))],
+        className="picker",
     )
 
 
 def switch(key: str, label: str, hint: str) -> Component:
     """An option that is off unless the link sets it to 1."""
     return html.Button(label, title=hint, className="switch", **attributes(data_switch=key, aria_pressed="false"))
+
+
+def species_picker(model: Model) -> list[Component]:
+    """Nothing for a model with one species."""
+    names = {name: name for name in model.species}
+    return [picker("view.species", "Species", names, model.species[0])] if len(names) > 1 else []

@@ -17,6 +17,7 @@ from core.arrays import Flags, Floats
 Json = dict[str, Any]
 SERIES = ("--series-1", "--series-2", "--series-3", "--series-4", "--series-5", "--series-6")
 SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "cross")
+SIMULATED = "simulated ± 2 s.e."
 DOTS = 40  # on a curve over time: more would hide the lines
 
 
@@ -92,14 +93,14 @@ def simulated(
     x: Floats,
     y: Floats,
     error: Floats | None,
-    name: str | None = "simulated ± 2 s.e.",
+    name: str | None = SIMULATED,
     colour: str = "--simulated",
     symbol: str = "circle",
 ) -> Json:
     """Dots, thinned to about `DOTS`, with bars of two standard errors."""
     shown = slice(None, None, max(1, (len(x) - 1) // DOTS))
     bars = None if error is None else {"array": 2 * error[shown], "color": colour, "thickness": 1.2, "width": 0}
-    return {**markers(x[shown], y[shown], name, colour, symbol), "error_y": bars}
+    return {**markers(x[shown], y[shown], name, colour, symbol), "error_y": bars, "legendrank": 1001}
 
 
 def bars(x: Values, y: Values, width: Values, name: str | None, colour: str = "--simulated-fill") -> Json:
@@ -115,11 +116,11 @@ def band(x: Floats, low: Floats, high: Floats, name: str | None, colour: str = "
     return area(np.concatenate([x, x[::-1]]), np.concatenate([low, high[::-1]]), name, colour)
 
 
-def strands(x: Floats, rows: Floats, name: str | None, colour: str = "--run") -> Json:
+def strands(x: Floats, rows: Floats, name: str | None, colour: str = "--simulated") -> Json:
     """Many thin lines as one trace, with a gap after each."""
     gap = np.full((len(rows), 1), np.nan)
     x, y = (np.hstack([each, gap]).ravel() for each in np.broadcast_arrays(x, rows))
-    return {**line(x, y, name, colour, width=0.9), "hoverinfo": "skip"}
+    return {**line(x, y, name, colour, width=0.9), "hoverinfo": "skip", "opacity": 0.45, "legendrank": 1002}
 
 
 def axis(title: str, low: float, high: float, log: bool = False, pad: float = 0.0) -> Json:
@@ -131,7 +132,10 @@ def axis(title: str, low: float, high: float, log: bool = False, pad: float = 0.
         spread = abs(high) or 1.0
         high, pad = high + 0.1 * spread, max(pad, 0.05)
     ends = [float(low - pad * spread * (log or low != 0)), float(high + pad * spread)]
-    ticks = {"dtick": max(1, int(np.ceil(spread / 5)))} if log and spread >= 1.5 else {}
+    ticks: Json = {}
+    if log:
+        narrow = {"dtick": "D2" if spread > 0.7 else "D1", "minorloglabels": "complete", "tickformat": ",~g"}
+        ticks = {"dtick": max(1, int(np.ceil(spread / 5)))} if spread >= 1.8 else narrow
     return {"title": {"text": title}, "range": ends, "type": "log" if log else "linear", **ticks}
 
 
@@ -140,6 +144,20 @@ def span(*arrays: ArrayLike, positive: bool = False) -> tuple[float, float]:
     values = np.concatenate([np.ravel(each) for each in arrays])
     values = values[np.isfinite(values) & ((values > 0) | (not positive))]
     return (float(values.min()), float(values.max())) if len(values) else (1.0 if positive else 0.0, 1.0)
+
+
+def beside(left: Json, right: Json, share: float = 0.5) -> Json:
+    """Layout for two plots side by side, each given as its x and y axes. `on_the_right` moves a trace to the second."""
+    return {
+        "xaxis": {**left["xaxis"], "domain": [0, share - 0.07]},
+        "yaxis": left["yaxis"],
+        "xaxis2": {**right["xaxis"], "domain": [share + 0.07, 1], "anchor": "y2"},
+        "yaxis2": {**right["yaxis"], "anchor": "x2"},
+    }
+
+
+def on_the_right(trace: Json) -> Json:
+    return {**trace, "xaxis": "x2", "yaxis": "y2"}
 
 
 def label(x: float, y: float, text: str, colour: str = "--muted", **placing: Any) -> Json:

@@ -9,6 +9,7 @@ from dash.development.base_component import Component
 
 from components.figure import Json, Picture, packed
 from components.view import View
+from core.errors import NotApplicableError
 from core.model.catalog import Model
 
 
@@ -17,10 +18,10 @@ def attributes(**named: object) -> dict[str, Any]:
     return {name.replace("_", "-"): value for name, value in named.items()}
 
 
-def action(text: str, does: str, hint: str | None = None, kind: str = "") -> Component:
+def action(text: str, does: str, hint: str | None = None, kind: str = "", **data: object) -> Component:
     """A button that runs `noise.actions[does]` in the browser."""
     named = attributes(aria_label=hint) if hint and len(text) < 3 else {}
-    return html.Button(text, title=hint, className=kind, **attributes(data_action=does), **named)
+    return html.Button(text, title=hint, className=kind, **attributes(data_action=does, **data), **named)
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,10 @@ class Panel:
         )
 
     def render(self, view: View) -> Json:
-        picture = self.draw(view)
+        try:
+            picture = self.draw(view)
+        except NotApplicableError as reason:
+            picture = Picture(str(reason))
         return packed({**vars(picture), "title": picture.title or self.title})
 
 
@@ -65,7 +69,7 @@ class Tab:
         return html.Div(
             [panel.layout() for panel in self.panels],
             id=f"tab-{self.id}",
-            className="panels",
+            className=f"panels of-{len(self.panels)}",
             role="tabpanel",
             hidden=True,
             **attributes(data_tab=self.id, aria_label=self.label),

@@ -1,11 +1,14 @@
 """The sidebar: a model's rates, typeset, and its sliders."""
 
+from contextlib import suppress
+
 from dash import dcc, html
 from dash.development.base_component import Component
 
-from components.controls import slider
+from components.controls import picker, slider
 from components.panel import attributes
 from core import link
+from core.errors import InputError
 from core.link import Query
 from core.model.catalog import Control, Model
 from core.model.expression import ZERO, Name, simplified, substitute
@@ -40,8 +43,26 @@ def _equations(model: Model) -> Component:
     return html.Div(html.Dl(cells), className="equations", tabIndex=0, role="group", **attributes(aria_label="Rates"))
 
 
-def _fold(title: str, children: list[Component]) -> Component:
-    return html.Details([html.Summary(title), *children])
+def _fold(title: str, children: list[Component], is_open: bool = False) -> Component:
+    return html.Details([html.Summary(title), *children], open=is_open)
+
+
+def _environment(model: Model, query: Query) -> list[Component]:
+    names, asked = model.network.parameters, query.get("env.parameter")
+    if not names:
+        return []
+    chosen, values = asked if asked in names else model.noisy, model.defaults
+    with suppress(InputError):
+        values = dict(link.read(query).values)
+    options = {name: f"{model.controls[name].label} ({name})" if name in model.controls else name for name in names}
+    strength = Control(label="Strength", slider=(0, (abs(values[chosen]) or model.control(chosen).slider[1]) / 2))
+    memory = Control(label="Correlation time", slider=(0.02, 200), log=True, note="Short is white noise; long is red.")
+    controls = [
+        picker("env.parameter", "Acts on", options, model.noisy, rebuilds=True),
+        slider("env.sd", strength, float(link.ENVIRONMENT_DEFAULTS["env.sd"]), query, "sigma"),
+        slider("env.time", memory, float(link.ENVIRONMENT_DEFAULTS["env.time"]), query),
+    ]
+    return [_fold("Environmental noise", controls, is_open="env.sd" in query)]
 
 
 def render(model: Model, query: Query) -> list[Component]:
@@ -66,6 +87,7 @@ def render(model: Model, query: Query) -> list[Component]:
         _equations(model),
         *groups["rates"],
         *(split if groups["split"] else []),
+        *_environment(model, query),
         _fold("Start and simulation", groups["start"] + simulation),
         *(html.P(note, className="note footnote") for note in model.footnotes.values()),
     ]

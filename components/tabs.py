@@ -1,11 +1,11 @@
 """Which tabs there are, and which of them a model gets."""
 
-from components import overview
+from components import compare, fluctuations, overview
 from components.panel import Tab
 from components.view import View
 from core.model.catalog import Model
 
-TABS = (overview.TAB,)
+TABS = (overview.TAB, fluctuations.TAB, compare.TAB)
 
 
 def offered(model: Model) -> list[Tab]:

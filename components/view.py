@@ -1,7 +1,7 @@
 """What one request has to draw with: the scenario, the page's options, and whichever results are ready."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
 from typing import TypeVar
@@ -16,7 +16,7 @@ from core.link import Query
 from core.numbers import Range, readable
 from core.scenario import Scenario
 from core.simulation.ensemble import Ensemble
-from core.theory.field import Field, survey
+from core.theory.field import Field, growth_rates, survey
 from core.theory.master import Solution
 
 Result = TypeVar("Result")
@@ -45,6 +45,7 @@ class View:
         self.progress = Progress(pending=effort is Effort.QUICK)
         self.notices: list[str] = []
         self.why_no_exact: str | None = None
+        self._ensembles: dict[str, Ensemble | None] = {}
         self._deadline: float | None = None
 
     def choice(self, key: str, options: Sequence[str], default: int = 0) -> int:
@@ -69,6 +70,12 @@ class View:
         return self.choice("view.species", self.model.species)
 
     @cached_property
+    def pair(self) -> tuple[int, int]:
+        """The species on the axes of the phase plane: the chosen one, and another."""
+        other = self.choice("view.other", self.model.species, default=1)
+        return self.species, other if other != self.species else int(other == 0)
+
+    @cached_property
     def zero_name(self) -> str:
         """A count of zero is extinction only if nothing can bring the species back."""
         return "extinct" if self.scenario.can_die_out(self.species) else "at zero"
@@ -80,16 +87,20 @@ class View:
     @cached_property
     def growth(self) -> Floats:
         """How fast fluctuations grow along the predicted mean. Where it is negative they dissipate."""
-        return survey(Field.of(self.scenario), self.theory.prediction.mean[:, : len(self.model.species)]).growth
+        field = Field.of(self.scenario)
+        return growth_rates(field, survey(field, self.theory.prediction.mean[:, : len(self.model.species)]).jacobian)
 
-    def slow(self, compute: Callable[[], Result]) -> Result | None:
-        """A result that waits until the slider is released."""
-        return None if self.effort is Effort.QUICK else compute()
+    def slow(self, job: solvers.Job[Result]) -> Result | None:
+        """A result that waits until the slider is released, and until a request has time for it."""
+        if self.effort is not Effort.QUICK and (job.is_ready or self._turn() is not None):
+            return job.result()
+        self.progress.pending = True
+        return None
 
     @cached_property
     def exact(self) -> Solution | None:
         try:
-            return self.slow(lambda: solvers.exact(self.scenario))
+            return self.slow(solvers.exact(self.scenario))
         except (LimitError, NotApplicableError) as reason:
             self.why_no_exact = str(reason)
             return None
@@ -100,8 +111,12 @@ class View:
 
     def simulate(self, scenario: Scenario) -> Ensemble | None:
         """The runs so far, if there are any."""
-        if self.effort is Effort.QUICK:
-            return None
+        key = repr(scenario.key)
+        if self.effort is not Effort.QUICK and key not in self._ensembles:
+            self._ensembles[key] = self._grow(scenario)
+        return self._ensembles.get(key)
+
+    def _grow(self, scenario: Scenario) -> Ensemble | None:
         try:
             growing = solvers.grow(scenario, self._turn())
         except LimitError as refusal:
@@ -118,9 +133,9 @@ class View:
         return growing.ensemble if growing else None
 
     def _turn(self) -> float | None:
-        """Until when the next ensemble may grow: the ensembles of a request share one slice."""
+        """Until when the next piece of work may go on, or None if the request's slice of time is used up."""
         now = time.monotonic()
-        if self._deadline is None:
-            self._deadline = now + (SLICE if self.effort is Effort.FULL else 0.0)
-            return self._deadline
+        if self.effort is Effort.SAMPLE:
+            return now
+        self._deadline = self._deadline or now + SLICE
         return self._deadline if now < self._deadline else None

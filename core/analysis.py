@@ -3,7 +3,7 @@
 from typing import Any
 
 from core.scenario import Scenario
-from core.theory.equilibria import Equilibrium, find_equilibria
+from core.theory.equilibria import Equilibrium, equilibrium_at, find_equilibria
 
 
 def analyse(scenario: Scenario) -> dict[str, Any]:
@@ -11,12 +11,13 @@ def analyse(scenario: Scenario) -> dict[str, Any]:
     return {
         "species": species,
         "values": dict(scenario.values),
-        "equilibria": [_equilibrium(species, each) for each in find_equilibria(scenario)],
+        "equilibria": [_equilibrium(scenario, each) for each in find_equilibria(scenario)],
     }
 
 
-def _equilibrium(species: tuple[str, ...], equilibrium: Equilibrium) -> dict[str, Any]:
-    covariance = equilibrium.covariance
+def _equilibrium(scenario: Scenario, equilibrium: Equilibrium) -> dict[str, Any]:
+    species, covariance = scenario.model.species, equilibrium.covariance
+    demographic = equilibrium_at(scenario.but(environment=None), equilibrium.state).covariance
     return {
         "state": dict(zip(species, equilibrium.state.tolist(), strict=True)),
         "stable": equilibrium.kind == "stable",
@@ -24,4 +25,5 @@ def _equilibrium(species: tuple[str, ...], equilibrium: Equilibrium) -> dict[str
         "isolated": equilibrium.isolated,
         "eigenvalues": [[each.real, each.imag] for each in equilibrium.eigenvalues.tolist()],
         "covariance": None if covariance is None else covariance.tolist(),
+        "demographic_covariance": None if demographic is None else demographic.tolist(),
     }

@@ -29,6 +29,15 @@ class Histogram(NamedTuple):
         """How many bins there are up to the last that holds anything."""
         return np.asarray(((self.weights > 0) * np.arange(1, self.weights.shape[2] + 1)).max(axis=2))
 
+    def coarser(self, most: int) -> "Histogram":
+        """Pairs of bins joined wherever more than `most` are in use."""
+        join, odd = self.used > most, self.first % 2 == 1
+        padded = np.pad(self.weights, ((0, 0), (0, 0), (0, self.weights.shape[2])))
+        joined = (
+            np.where(odd[..., None], np.roll(padded, 1, axis=2), padded).reshape(*self.weights.shape, 2).sum(axis=3)
+        )
+        return Histogram(self.first >> join, self.width << join, np.where(join[..., None], joined, self.weights))
+
 
 def lattice(network: Network) -> Integers:
     """The step of each species' count. Bins are multiples of it, or jumps of two would leave gaps."""

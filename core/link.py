@@ -9,16 +9,16 @@ from collections.abc import Mapping
 from core.errors import InputError, quoted
 from core.model import catalog
 from core.model.catalog import Model
-from core.numbers import plain
+from core.numbers import Range, plain
 from core.scenario import Scenario
 
 Query = Mapping[str, str]
 VERSION = 1
 _SETTINGS = ("until", "runs", "seed")
-_KEYS = {"model.text", "link.version", "env.parameter", "env.sd", "env.beta", *(f"sim.{name}" for name in _SETTINGS)}
-_PAGE_PREFIXES = ("view.",)  # the page reads these itself
+_KEYS = {"model.text", "link.version", "env.parameter", "env.sd", "env.time", *(f"sim.{name}" for name in _SETTINGS)}
+_PAGE_PREFIXES = ("view.", "compare.")  # the page reads these itself
 _TRACKERS = ("utm_", "fbclid", "gclid")  # mail and course systems add these to links
-ENVIRONMENT_DEFAULTS = {"env.sd": "0", "env.beta": "1"}
+ENVIRONMENT_DEFAULTS = {"env.sd": "0", "env.time": "1"}
 
 
 def key_for(name: str) -> str:
@@ -54,6 +54,7 @@ def read(query: Query) -> Scenario:
             )
     noise = {**ENVIRONMENT_DEFAULTS, **query}
     parameter = query.get("env.parameter", model.noisy) if any(key.startswith("env.") for key in query) else None
+    memory = Range(1e-9, 1e9).check("The correlation time", noise["env.time"], "env.time")
     try:
         return Scenario.of(
             model,
@@ -61,7 +62,7 @@ def read(query: Query) -> Scenario:
             until=query.get("sim.until"),
             runs=query.get("sim.runs"),
             seed=query.get("sim.seed"),
-            environment=None if parameter is None else (parameter, noise["env.sd"], noise["env.beta"]),
+            environment=None if parameter is None else (parameter, noise["env.sd"], 1 / memory),
         )
     except InputError as error:
         raise type(error)(str(error), error.field and key_for(error.field)) from None
@@ -74,5 +75,5 @@ def write(scenario: Scenario) -> dict[str, str]:
     query |= {key_for(name): plain(value) for name, value in scenario.values.items()}
     query |= {f"sim.{name}": plain(getattr(scenario, name)) for name in _SETTINGS}
     if noise:
-        query |= {"env.parameter": noise.parameter, "env.sd": plain(noise.sd), "env.beta": plain(noise.beta)}
+        query |= {"env.parameter": noise.parameter, "env.sd": plain(noise.sd), "env.time": f"{1 / noise.beta:.15g}"}
     return query | ({"model.text": model.text} if model.name == catalog.OWN else {})

@@ -120,6 +120,6 @@ def _environment(model: Model, parameter: str, sd: Given, beta: Given) -> Enviro
     noise = Environment(
         parameter,
         Range(low=0).check("The environment's sd", sd, "env.sd"),
-        Range(low=1e-9, high=1e9).check("The environment's beta", beta, "env.beta"),
+        Range(low=1e-10, high=1e10).check("The environment's beta", beta, "env.time"),
     )
     return noise if noise.sd > 0 else None

@@ -1,7 +1,9 @@
 """The page's solvers: the pure methods behind the cache, within the page's budget."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Generic, TypeVar
 
 from core import methods
 from core.cache.store import key_of, store
@@ -10,8 +12,11 @@ from core.limits import PAGE
 from core.scenario import Scenario
 from core.simulation.ensemble import Ensemble, merge
 from core.theory.equilibria import Equilibrium, attractor, find_equilibria
+from core.theory.fluctuations import Fluctuations
 from core.theory.lna import Prediction, predict
 from core.theory.master import Solution, solve_master_equation
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -32,8 +37,33 @@ def theory(scenario: Scenario) -> Theory:
     return store().remember(key_of("theory", scenario.theory_key), compute)
 
 
-def exact(scenario: Scenario) -> Solution:
-    return store().remember(key_of("exact", scenario.theory_key), lambda: solve_master_equation(scenario, PAGE))
+@dataclass(frozen=True)
+class Job(Generic[Result]):
+    """A result that takes long enough for a request to choose whether to compute it now."""
+
+    key: str
+    compute: Callable[[], Result]
+
+    @property
+    def is_ready(self) -> bool:
+        return store().get(self.key) is not None
+
+    def result(self) -> Result:
+        return store().remember(self.key, self.compute)
+
+
+def exact(scenario: Scenario) -> Job[Solution]:
+    return Job(key_of("exact", scenario.theory_key), lambda: solve_master_equation(scenario, PAGE))
+
+
+def at_equilibrium(
+    measure: Callable[[Scenario, Fluctuations], Result], scenario: Scenario, theory: Fluctuations
+) -> Job[Result]:
+    """A measurement on long runs. It does not depend on the start, the duration or the number of runs."""
+    parameters = [scenario.values[name] for name in scenario.model.network.parameters]
+    state = [f"{count:.9g}" for count in theory.equilibrium.state]
+    parts = scenario.model.text, parameters, scenario.environment, scenario.seed, state, theory.species
+    return Job(key_of(measure.__name__, parts), lambda: measure(scenario, theory))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,19 @@
 """The first screen: four panels that the time bar links."""
 
+from dash.development.base_component import Component
+
+from components.controls import picker, species_picker
 from components.overview import distribution, drift, mean, variance
 from components.panel import Tab
+from core.model.catalog import Model
 
-TAB = Tab("overview", "Overview", (drift.PANEL, mean.PANEL, distribution.PANEL, variance.PANEL), timed=True)
+
+def _tools(model: Model) -> list[Component]:
+    names = {name: name for name in model.species}
+    other = [picker("view.other", "against", names, model.species[1])] if len(names) > 2 else []
+    return [*species_picker(model), *other]
+
+
+TAB = Tab(
+    "overview", "Overview", (drift.PANEL, mean.PANEL, distribution.PANEL, variance.PANEL), tools=_tools, timed=True
+)

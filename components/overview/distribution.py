@@ -46,7 +46,7 @@ def draw(view: View) -> Picture:
         sources.append(_Binned(exact.histogram, k, 1.0))
         traces.append(figure.exact(sources[-1].x, Moving(sources[-1].density)))
     if ensemble:
-        sources.append(_Binned(ensemble.histogram, k, ensemble.runs))
+        sources.append(_Binned(ensemble.histogram.coarser(96 if ensemble.runs > 3000 else 48), k, ensemble.runs))
         traces.insert(
             0, figure.bars(sources[-1].x, Moving(sources[-1].density), Moving(sources[-1].width), "simulated")
         )

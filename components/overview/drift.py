@@ -3,49 +3,36 @@
 import numpy as np
 
 from components import figure
-from components.figure import Json, Moving, Picture
+from components.figure import Picture
+from components.overview import phase_plane
+from components.overview.marks import equilibrium_marks, now_mark
 from components.panel import Panel
 from components.view import View
 from core.arrays import Floats
 from core.numbers import readable
 from core.theory.field import Field, survey
 
-_MARKS = {"stable": "circle", "unstable": "circle-open", "neutral": "diamond-open"}
-_RIGHT = {"xaxis": "x2", "yaxis": "y2"}
-
-
-def equilibrium_marks(view: View, x: Floats, y: Floats) -> list[Json]:
-    """A trace for each kind of equilibrium, given where each of the view's equilibria goes."""
-    kinds = np.array([each.kind for each in view.theory.equilibria])
-    return [
-        {**figure.markers(x[kinds == kind], y[kinds == kind], kind, "--exact", symbol, 9), "cliponaxis": False}
-        for kind, symbol in _MARKS.items()
-        if kind in kinds
-    ]
-
-
-def now_mark(x: Floats, y: Floats) -> Json:
-    """The predicted mean at the chosen time."""
-    return figure.markers(Moving(x[:, None]), Moving(y[:, None]), "now", "--cursor", "diamond", 11)
-
 
 def draw(view: View) -> Picture:
+    if len(view.model.species) > 1:
+        return phase_plane.draw(view)
     size, field, path = view.scenario.size, Field.of(view.scenario), view.theory.prediction.mean[:, :1]
     equilibria = np.array([each.state[0] for each in view.theory.equilibria])
     counts = np.linspace(0, 1.15 * (max(path.max(), equilibria.max(initial=0)) or max(size, 10)), 161)
     law, phi = survey(field, counts[:, None]), counts / size
+    growth = law.jacobian[:, 0, 0]
     rates = view.model.network.rates_at(view.scenario.values, counts[None, :], exact=False)
     jumps = field.stoichiometry[0]
     birth, death = (np.maximum(sign * jumps, 0) @ np.nan_to_num(rates) / size for sign in (1, -1))
     a1 = law.drift[:, 0] / size
     traces = [
         figure.line(phi, a1, "a₁ = b − d"),
-        {**figure.line(phi, birth, "birth b", "--birth", width=1.8), **_RIGHT},
-        {**figure.line(phi, death, "death d", "--death", "dashdot", 1.8), **_RIGHT},
+        figure.on_the_right(figure.line(phi, birth, "birth b", "--birth", width=1.8)),
+        figure.on_the_right(figure.line(phi, death, "death d", "--death", "dashdot", 1.8)),
         *equilibrium_marks(view, equilibria / size, 0 * equilibria),
         now_mark(path[:, 0] / size, survey(field, path).drift[:, 0] / size),
     ]
-    shading = figure.regions(phi, law.growth)
+    shading = figure.regions(phi, growth)
     turns = [shape["x0"] for shape in shading["shapes"][1:]]
     omega, species = view.model.network.size, view.model.species[0]
     for turn in turns[:2]:
@@ -54,17 +41,17 @@ def draw(view: View) -> Picture:
             figure.label(turn, 0, "φ<sub>crit</sub>", yref="paper", xanchor="left", yanchor="bottom")
         )
     low, high = figure.span(a1, 0)
-    layout = {
-        **shading,
-        "xaxis": {
-            **figure.axis(f"density φ = {species}/{omega}" if omega else f"count φ = {species}", 0, phi[-1]),
-            "domain": [0, 0.58],
-        },
+    measure = f"density φ = {species}/{omega}" if omega else f"count φ = {species}"
+    left = {
+        "xaxis": figure.axis(measure, 0, phi[-1]),
         "yaxis": {**figure.axis("net growth a₁", low, high, pad=0.08), "zeroline": True},
-        "xaxis2": {**figure.axis("φ", 0, phi[-1]), "domain": [0.72, 1], "anchor": "y2"},
-        "yaxis2": {**figure.axis("b and d", *figure.span(birth, death, 0), pad=0.05), "anchor": "x2"},
     }
-    return Picture(_reading(view, law.growth, turns), traces, layout)
+    right = {
+        "xaxis": figure.axis("φ", 0, phi[-1]),
+        "yaxis": figure.axis("b and d", *figure.span(birth, death, 0), pad=0.05),
+    }
+    layout = shading | figure.beside(left, right, 0.65)
+    return Picture(_reading(view, growth, turns), traces, layout)
 
 
 def _reading(view: View, growth: Floats, turns: list[float]) -> str:

@@ -3,35 +3,70 @@
 import numpy as np
 
 from components import figure
-from components.figure import Picture
+from components.figure import SIMULATED, Json, Picture
+from components.overview.marks import Style, styles
 from components.panel import Panel
 from components.view import View
 from core.numbers import readable, with_error
 
+_RUNS_SHOWN = 6
+
+
+def _output(view: View, style: Style, first: bool, runs: int) -> tuple[list[Json], tuple[float, float]]:
+    """The traces of one output, and the range that they need. Only the first output explains its marks."""
+    times, k, exact, ensemble = view.times, style.output, view.exact, view.ensemble
+    mean, sd = view.theory.prediction.mean[:, k], view.theory.prediction.sd[:, k]
+    floor = 0.0 if k < len(view.model.species) else -np.inf
+    fill = {
+        **figure.band(
+            times, np.maximum(mean - 2 * sd, floor), mean + 2 * sd, "± 2 sd" if first else None, style.theory
+        ),
+        "opacity": 0.17,
+        "legendrank": 1003,
+    }
+    traces = [fill]
+    heights = [np.minimum(mean + 3 * sd, 1.4 * np.abs(mean).max() + 5), mean]  # a band that blows up is cut off
+    if ensemble:
+        traces.append(figure.strands(times, ensemble.paths[:runs, :, k], "runs" if first else None, style.simulated))
+        heights += [ensemble.paths[:runs, :, k], ensemble.mean[:, k]]
+    traces.append(figure.line(times, mean, style.name, style.theory))
+    if exact:
+        traces.append(figure.exact(times, exact.mean[:, k], "exact" if first else None, style.exact))
+    if ensemble:
+        dots = times, ensemble.mean[:, k], ensemble.mean_error[:, k]
+        traces.append(figure.simulated(*dots, SIMULATED if first else None, style.simulated, style.symbol))
+    return traces, figure.span(*heights)
+
 
 def draw(view: View) -> Picture:
-    times, predicted, exact, ensemble = view.times, view.theory.prediction, view.exact, view.ensemble
-    mean, sd = predicted.mean[:, 0], predicted.sd[:, 0]
-    traces = [figure.band(times, np.maximum(mean - 2 * sd, 0), mean + 2 * sd, "± 2 sd")]
-    # A band that blows up must not flatten the curves.
-    heights = [np.minimum(mean + 3 * sd, 1.4 * mean.max() + 5)]
-    if ensemble:
-        traces.append(figure.strands(times, ensemble.paths[:6, :, 0], "runs"))
-        heights += [ensemble.paths[:6, :, 0], ensemble.mean[:, 0]]
-    traces.append(figure.line(times, mean, "predicted"))
-    if exact:
-        traces.append(figure.exact(times, exact.mean[:, 0]))
-    if ensemble:
-        traces.append(figure.simulated(times, ensemble.mean[:, 0], ensemble.mean_error[:, 0]))
+    times, mean, ensemble, shown = view.times, view.theory.prediction.mean, view.ensemble, styles(view)
+    drawn = [_output(view, style, style is shown[0], _RUNS_SHOWN // len(shown)) for style in shown]
     layout = {
         **figure.regions(times, view.growth),
         "xaxis": figure.axis("time t", 0, times[-1]),
-        "yaxis": figure.axis(f"count {view.model.species[0]}", *figure.span(0, *heights), pad=0.04),
+        "yaxis": figure.axis("count", *figure.span(0, *(ends for _, ends in drawn)), pad=0.04),
     }
-    reading = f"The predicted mean goes from {readable(mean[0])} to {readable(mean[-1])}"
+    whose = ""
+    if len(shown) > 1:
+        whose = f" of {view.model.species[view.species]}"
+        layout["annotations"] += [
+            figure.label(
+                times[-1],
+                mean[-1, style.output],
+                style.name,
+                style.theory,
+                xanchor="right",
+                yanchor="bottom",
+                yshift=4,
+                xshift=-3 - 14 * i,
+            )
+            for i, style in enumerate(shown)
+        ]
+    k = view.species
+    reading = f"The predicted mean{whose} goes from {readable(mean[0, k])} to {readable(round(mean[-1, k], 6))}"
     if ensemble:
-        reading += f"; the runs end at {with_error(ensemble.mean[-1, 0], ensemble.mean_error[-1, 0])} on average"
-    return Picture(f"{reading}.", traces, layout, timed=True)
+        reading += f"; the runs end at {with_error(ensemble.mean[-1, k], ensemble.mean_error[-1, k])} on average"
+    return Picture(f"{reading}.", [trace for traces, _ in drawn for trace in traces], layout, timed=True)
 
 
 PANEL = Panel("mean", "Mean over time", draw)

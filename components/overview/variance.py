@@ -3,33 +3,68 @@
 import numpy as np
 
 from components import figure
-from components.figure import Picture
+from components.figure import SIMULATED, Picture
+from components.overview.marks import styles
 from components.panel import Panel
 from components.view import View
+from core import solvers
 from core.arrays import Floats
 from core.numbers import readable
 
 
 def draw(view: View) -> Picture:
-    times, exact, ensemble, attractor = view.times, view.exact, view.ensemble, view.theory.attractor
-    predicted = view.theory.prediction.variance[:, 0]
+    times, predicted, exact, attractor = view.times, view.theory.prediction, view.exact, view.theory.attractor
+    ensemble = view.ensemble if view.ensemble and view.ensemble.runs > 1 else None
     stationary = attractor.covariance if attractor else None
-    level = 0.0 if stationary is None else stationary[0, 0]
-    traces, true = [figure.line(times, predicted, "predicted")], []
-    if exact:
-        true.append(exact.variance[:, 0])
-        traces.append(figure.exact(times, true[-1]))
-    if ensemble and ensemble.runs > 1:
-        true.append(ensemble.variance[:, 0])
-        traces.append(figure.simulated(times, true[-1], ensemble.variance_error[:, 0]))
+    level = 0.0 if stationary is None else round(stationary[view.species, view.species], 9)
+    traces, shown = [], styles(view)
+    for style in shown:
+        k, first = style.output, style is shown[0]
+        traces.append(figure.line(times, predicted.variance[:, k], style.name, style.theory))
+        if exact:
+            traces.append(figure.exact(times, exact.variance[:, k], "exact" if first else None, style.exact))
+        if ensemble:
+            dots = times, ensemble.variance[:, k], ensemble.variance_error[:, k]
+            traces.append(figure.simulated(*dots, SIMULATED if first else None, style.simulated, style.symbol))
+    if view.scenario.environment:
+        alone = solvers.theory(view.scenario.but(environment=None)).prediction.variance[:, view.species]
+        traces.append(figure.line(times, alone, "demography alone", "--birth", "dashdot", 1.6))
     if level > 0:
-        traces.append(figure.guide(times[[0, -1]], np.full(2, level), "fluctuation–dissipation level"))
-    layout = {
-        **figure.regions(times, view.growth),
-        "xaxis": figure.axis("time t", 0, times[-1]),
-        "yaxis": variance_axis(predicted, true, level),
-    }
-    return Picture(_reading(times, predicted, true, level), traces, layout, timed=True)
+        name = "fluctuation–dissipation level" if len(shown) == 1 else "long-run level"
+        traces.append(figure.guide(times[[0, -1]], np.full(2, level), name))
+    own = predicted.variance[:, view.species]
+    true = [each.variance[:, view.species] for each in (exact, ensemble) if each]
+    if len(view.model.species) > 1:
+        traces += _covariance(view)
+        y_axis = figure.axis("variance and covariance", *figure.span(0, *(trace["y"] for trace in traces)), pad=0.06)
+        y_axis["zeroline"] = True
+    else:
+        y_axis = variance_axis(predicted.variance, true, level)
+    layout = {**figure.regions(times, view.growth), "xaxis": figure.axis("time t", 0, times[-1]), "yaxis": y_axis}
+    reading = _pair_reading(view) if len(view.model.species) > 1 else _reading(times, own, true, level)
+    return Picture(reading, traces, layout, timed=True)
+
+
+def _covariance(view: View) -> list[figure.Json]:
+    (i, k), names, ensemble = view.pair, view.model.species, view.ensemble
+    name = f"cov({names[i]}, {names[k]})"
+    traces = [figure.line(view.times, view.theory.prediction.covariance[:, i, k], name, "--series-6", "dashdot")]
+    if ensemble and ensemble.runs > 1:
+        dots = view.times, ensemble.covariance[:, i, k], ensemble.covariance_error(i, k)
+        traces.append(figure.simulated(*dots, None, "--series-6", "cross"))
+    return traces
+
+
+def _pair_reading(view: View) -> str:
+    (i, k), names, predicted = view.pair, view.model.species, view.theory.prediction
+    first, second = predicted.variance[-1, [i, k]].round(9)
+    reading = (
+        f"At the end the predicted variances of {names[i]} and {names[k]} are {readable(first)} and {readable(second)}"
+    )
+    if min(first, second) < 1e-6:
+        return f"{reading}."
+    correlation = predicted.covariance[-1, i, k] / np.sqrt(first) / np.sqrt(second)
+    return f"{reading}, with a correlation of {readable(round(correlation, 2))}."
 
 
 def variance_axis(predicted: Floats, true: list[Floats], level: float) -> figure.Json:

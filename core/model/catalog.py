@@ -46,6 +46,22 @@ class Preset(_Frozen):
         return {key: value if isinstance(value, str) else plain(value) for key, value in self.link.items()}
 
 
+class Logistic(_Frozen):
+    """Formulas for the r and K that a mechanism amounts to, and the rates whose effect on them is shown."""
+
+    r: str
+    K: str
+    vary: list[str]
+
+
+class Limit(_Frozen):
+    """The simpler model that this one tends to as its `fast` rates grow together."""
+
+    title: str
+    fast: list[str]
+    text: str
+
+
 class Model(_Frozen):
     name: str
     title: str
@@ -59,6 +75,8 @@ class Model(_Frozen):
     footnotes: dict[str, str] = {}  # definitions that are explained in words instead of typeset
     controls: dict[str, Control] = {}
     presets: list[Preset] = []
+    logistic: Logistic | None = None
+    limit: Limit | None = None
 
     @property
     def network(self) -> Network:

@@ -198,3 +198,11 @@ def statements(text: str) -> Iterator[tuple[int, Statement]]:
         except InputError as error:
             raise type(error)(f"Line {number}: {error}") from None
         yield from ((number, statement) for statement in parsed)
+
+
+@cache
+def formula(text: str) -> Expression:
+    """A single formula, as the built-in models' files use them."""
+    ((_, binding),) = statements(f"formula = {text}")
+    assert isinstance(binding, Binding)
+    return binding.formula

@@ -39,6 +39,12 @@ class Ensemble(Moments):
         """The standard error of the variance, from the fourth moment: it assumes no Gaussian."""
         return variance_error(self.runs, self.variance, self.fourth)
 
+    def covariance_error(self, i: int, k: int) -> Floats:
+        """Exact for Gaussian counts; for others it is scaled by how heavy the two species' tails are."""
+        product = self.variance[:, i] * self.variance[:, k]
+        squared_correlation = self.covariance[:, i, k] ** 2 / np.where(product > 0, product, 1.0)
+        return np.sqrt(self.variance_error[:, i] * self.variance_error[:, k] * (1 + squared_correlation) / 2)
+
 
 def variance_error(runs: Floats | int, variance: Floats, fourth: Floats) -> Floats:
     spread = fourth / runs - variance**2 * (runs - 3) / np.maximum(runs - 1, 1)

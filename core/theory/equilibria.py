@@ -68,10 +68,20 @@ def find_equilibria(scenario: Scenario, path: Floats | None = None) -> list[Equi
     found: list[Equilibrium] = []
     for state in states:
         if not any(np.allclose(state, each.state, rtol=1e-5, atol=1e-5) for each in found) and search.holds(state):
-            candidate = search.describe(state)
-            if candidate.isolated or all(each.isolated for each in found):
-                found.append(candidate)
-    return sorted(found, key=lambda each: each.state.sum())
+            found.append(search.describe(state))
+    # Of a line of equilibria, keep the point where the mean ends, or any one if there is nothing else.
+    kept = [each for each in found if each.isolated]
+    line = sorted(
+        (each for each in found if not each.isolated), key=lambda each: np.abs(each.state - search.path[-1]).sum()
+    )
+    if line and (not kept or np.allclose(line[0].state, search.path[-1], rtol=0.01, atol=0.5)):
+        kept.append(line[0])
+    return sorted(kept, key=lambda each: each.state.sum())
+
+
+def equilibrium_at(scenario: Scenario, state: Floats) -> Equilibrium:
+    """Describe a state that is known to be an equilibrium."""
+    return _Search(scenario, state[None, :]).describe(state)
 
 
 def attractor(equilibria: list[Equilibrium], end: Floats) -> Equilibrium | None:

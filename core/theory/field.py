@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import orth
 
 from core.arrays import Floats
 from core.jit import kernel
@@ -92,13 +93,6 @@ class Survey(NamedTuple):
     jacobian: Floats
     noise: Floats
 
-    @property
-    def growth(self) -> Floats:
-        """The largest real part of J's eigenvalues: fluctuations grow where it is positive."""
-        if self.jacobian.shape[1] == 1:
-            return self.jacobian[:, 0, 0]
-        return np.asarray(np.linalg.eigvals(np.nan_to_num(self.jacobian, posinf=1e300, neginf=-1e300)).real.max(axis=1))
-
 
 def survey(field: Field, counts: Floats) -> Survey:
     """The law at each row of `counts`."""
@@ -108,3 +102,15 @@ def survey(field: Field, counts: Floats) -> Survey:
     found = Survey(np.empty((rows, species)), np.empty((rows, species, species)), np.empty((rows, species, species)))
     _tabulate(field, states, *found)
     return found
+
+
+def growth_rates(field: Field, jacobians: Floats) -> Floats:
+    """The largest real part of each J's eigenvalues: fluctuations grow where it is positive.
+
+    A conserved total would add an eigenvalue of zero, so only the directions in which the counts move are kept.
+    """
+    if jacobians.shape[1] == 1:
+        return jacobians[:, 0, 0]
+    basis = orth(field.stoichiometry)
+    reduced = basis.T @ np.nan_to_num(jacobians, posinf=1e100, neginf=-1e100) @ basis
+    return np.asarray(np.linalg.eigvals(reduced).real.max(axis=1)) if basis.size else np.zeros(len(jacobians))

@@ -49,7 +49,7 @@ def test_the_bars_and_the_extinct_share_hold_all_the_runs():
 
 def test_nothing_is_simulated_while_a_slider_moves(monkeypatch):
     monkeypatch.delattr("core.solvers.grow")
-    monkeypatch.delattr("core.solvers.exact")
+    monkeypatch.delattr("core.solvers.Job.result")
     assert drawn({"c": 0.3}, Effort.QUICK)["progress"]["pending"]
 
 
