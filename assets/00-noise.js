@@ -25,7 +25,11 @@ window.noise = {
     return element;
   },
   write(element, text) {
-    if (element.textContent !== text) element.textContent = text;
+    if (element.written === text) return;
+    element.written = text;
+    // Unicode has no subscript θ, and a line should not break inside "t = 5" or "201 ± 3".
+    const parts = text.replace(/ ([=±]) /g, "\u00a0$1\u00a0").split(/(?<=ε)_([ρθ])/);
+    element.replaceChildren(...parts.map((part, i) => (i % 2 ? noise.element("sub", part) : part)));
   },
   send: (id, data) => window.dash_clientside.set_props(id, { data }),
   // The functions that Dash's client-side callbacks call.

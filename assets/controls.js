@@ -71,9 +71,10 @@
   delegate("click", "[data-switch]", ({ dataset }) =>
     address.set({ [dataset.switch]: address.get(dataset.switch) === "1" ? null : "1" }),
   );
-  delegate("change", "#model", ({ value: model }) => {
+  delegate("change", "#model", ({ value: model, selectedOptions }) => {
     const pins = Object.entries(address.query()).filter(([key]) => key.startsWith("compare."));
-    address.open({ model, ...Object.fromEntries(pins), "view.tab": address.get("view.tab") === "compare" ? "compare" : null });
+    const comparing = address.get("view.tab") === "compare" && selectedOptions[0].dataset.tabs.split(" ").includes("compare");
+    address.open({ model, ...Object.fromEntries(pins), "view.tab": comparing ? "compare" : null });
   });
   delegate("change", "#preset", (select) => address.open(address.parse(select.value)));
 

@@ -50,12 +50,13 @@
   function figure(picture, frame) {
     const scale = +style("--scale");
     const data = resolve(picture.traces, frame);
+    const hover = (trace, side) => (picture.layout[`${side}axis`].hoverformat ? `%{${side}}` : `%{${side}:.5~g}`);
     for (const trace of data) {
       if (trace.line) Object.assign(trace.line, { width: trace.line.width * scale ** 1.5 });
       if (trace.marker?.size) trace.marker.size *= scale;
       trace.showlegend = Boolean(trace.name);
       trace.name = inert(trace.name ?? "");
-      if (!trace.hoverinfo) trace.hovertemplate ??= `%{x:.4~g}, %{y:.4~g}<extra>${trace.name}</extra>`;
+      if (!trace.hoverinfo) trace.hovertemplate ??= `${hover(trace, "x")}, ${hover(trace, "y")}<extra>${trace.name}</extra>`;
     }
     const layout = {
       font: { family: style("--font"), size: 11.5 * scale, color: style("--muted") },
@@ -79,6 +80,7 @@
         minexponent: 4,
         separatethousands: true,
         tickangle: 0,
+        ticks: "",
         ticklabelstandoff: name.startsWith("y") ? 5 : 1,
         ...layout[name],
         title: { text: inert(layout[name].title.text), standoff: 5 * scale, font: { size: 12 * scale } },

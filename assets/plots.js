@@ -53,7 +53,7 @@
       if (first) {
         this.canvas.on("plotly_relayout", (changes) => this.zoomed(changes));
         this.canvas.on("plotly_doubleclick", () => this.resetZoom());
-        this.canvas.on("plotly_click", ({ points }) => noise.emit("pick", points[0]));
+        this.canvas.on("plotly_click", ({ points }) => this.picked(points[0]));
       }
       this.placeCursor();
     }
@@ -68,6 +68,13 @@
         this.zoom[axis] = [...this.canvas.layout[axis].range];
       }
       this.draw();
+    }
+
+    // A plot of two parameters sets them where it is clicked.
+    picked({ x, y }) {
+      const [first, second] = this.picture.layout.meta?.picks ?? [];
+      const text = (value) => String(Number(value.toFixed(4)));
+      if (first) noise.address.open({ ...noise.address.query(), [first]: text(x), [second]: text(y) });
     }
 
     resetZoom() {

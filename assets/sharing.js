@@ -48,6 +48,24 @@
         : Uint8Array.from(atob(body), (character) => character.charCodeAt(0));
     noise.save(`${link.model ?? "plot"}-${plot.box.id}.${format}`, new Blob([content], { type }));
   }
+  // Text is quoted, and never starts like a spreadsheet formula.
+  const cell = (value) =>
+    typeof value === "string" ? `"${value.replace(/^\s*[=+@-]/, "'$&").replaceAll('"', '""')}"` : Number.isFinite(value) ? Number(value.toPrecision(7)) : "";
+
+  noise.actions.saveCsv = (button) => {
+    const plot = noise.plotOf(button);
+    const { traces, table, layout } = noise.figures.resolve({ ...plot.picture, reading: "" }, noise.time.frame());
+    const title = (trace, side) => {
+      const axis = layout[`${side}axis${(trace[`${side}axis`] ?? "").slice(1)}`];
+      return (axis.tickprefix ? "log10 " : "") + axis.title.text;
+    };
+    const rows = traces.flatMap((trace, index) =>
+      trace.z || trace.fill ? [] : Array.from(trace.y, (y, i) => [trace.name ?? `series ${index + 1}`, title(trace, "x"), trace.x[i], title(trace, "y"), y, trace.error_y?.array[i] / 2]),
+    );
+    const heading = ["series", "x_name", "x", "y_name", "y", "standard_error"];
+    const lines = (table.length ? table : [heading, ...rows.filter((row) => Number.isFinite(row[4]))]).map((row) => row.map(cell).join());
+    noise.save(`${link.model ?? "plot"}-${plot.box.id}.csv`, new Blob([[`# link: ${fullLink()}`, ...lines, ""].join("\n")], { type: "text/csv" }));
+  };
   noise.actions.saveSvg = (button) => savePlot(button, "svg", "image/svg+xml");
   noise.actions.savePng = (button) => savePlot(button, "png", "image/png");
 })();

@@ -55,5 +55,5 @@ def warm_up(app: Dash) -> None:
     for model in built_in().values():
         for preset in model.presets:
             reply.draw({"model": model.name, **preset.query}, Effort.SAMPLE)
-    reply.draw({"sim.runs": "300"}, Effort.FULL)
+    reply.draw({"sim.runs": "300", "view.diffusion": "1", "view.next-order": "1"}, Effort.FULL)
     app.server.test_client().get("/")

@@ -7,13 +7,15 @@ from dash import Dash, Input, Output, dcc, html, no_update
 from dash.development.base_component import Component
 
 from components.figure import Json
+from components.growth_rate import summary
+from components.overview import overlays
 from components.panel import action
 from components.reply import Ask
 from components.view import Effort, View
 from core import link
 from core.cli import PROGRAM
 from core.errors import InputError
-from core.export import moment_columns, to_csv
+from core.export import extinction_columns, moment_columns, to_csv
 
 
 def layout() -> Component:
@@ -22,11 +24,21 @@ def layout() -> Component:
 
 
 def _over_time(view: View) -> Json:
-    columns: Json = {"time": view.times}
+    columns: Json = {}
     outputs, ensemble = view.model.outputs, view.ensemble
-    for method, moments in (("lna", view.theory.prediction), ("exact", view.exact), ("ssa", ensemble)):
+    sources = {
+        "lna": view.theory.prediction,
+        "exact": view.exact,
+        "ssa": ensemble,
+        "diffusion": overlays.diffusion(view),
+    }
+    for method, moments in sources.items():
         if moments:
-            columns |= {f"{name}_{method}": values for name, values in moment_columns(outputs, moments).items()}
+            found = moment_columns(outputs, moments)
+            found |= {} if method == "lna" else extinction_columns(view.model.species, moments)
+            columns |= {f"{name}_{method}": values for name, values in found.items()}
+    if (shifted := overlays.next_order(view)) is not None:
+        columns[f"{outputs[view.species]}_mean_next_order"] = shifted
     if ensemble:
         for i, name in enumerate(outputs):
             columns[f"{name}_mean_ssa_error"] = ensemble.mean_error[:, i]
@@ -38,13 +50,13 @@ def export(sent: object) -> object:
     try:
         ask = Ask.of(sent)
         view = View(link.read(ask.query), ask.query, Effort.SAMPLE)
-        columns = _over_time(view)
+        columns = {"time": view.times, **(_over_time(view) if view.model.species else summary.columns(view))}
     except InputError:
         return no_update  # the page already shows the message
     notes = [
         f"{PROGRAM} {version(PROGRAM)}",
         f"link: ?{urlencode(link.write(view.scenario))}",
-        f"runs simulated: {view.progress.done}",
+        *([f"runs simulated: {view.ensemble.runs}"] if view.model.species and view.ensemble else []),
     ]
     return {"content": to_csv(columns, notes), "filename": f"{view.model.name}.csv", "type": "text/csv"}
 

@@ -139,6 +139,16 @@ def axis(title: str, low: float, high: float, log: bool = False, pad: float = 0.
     return {"title": {"text": title}, "range": ends, "type": "log" if log else "linear", **ticks}
 
 
+def powers_of_ten(title: str, low: float, high: float) -> Json:
+    """A logarithmic axis for values that are given as their log₁₀, and so may lie far outside the range of floats."""
+    if high - low < 1.2:
+        low, high = np.floor(low), max(np.ceil(high), np.floor(low) + 1)
+    steps = {"dtick": 1} if high - low < 6 else {}
+    ticks = {"tickprefix": "10<sup>", "ticksuffix": "</sup>", "tickformat": ".0f" if max(high, -low) < 1e7 else "~e"}
+    pad = 0.04 * (high - low)
+    return {**axis(title, low - pad, high + pad), **ticks, **steps, "hoverformat": ".2f"}
+
+
 def span(*arrays: ArrayLike, positive: bool = False) -> tuple[float, float]:
     """The least and the greatest finite value, or of the positive ones."""
     values = np.concatenate([np.ravel(each) for each in arrays])

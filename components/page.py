@@ -52,7 +52,10 @@ def layout() -> Component:
 
 def _pickers(model: Model) -> list[Component]:
     models = {**catalog.built_in(), model.name: model}
-    names = [html.Option(each.title, value=name) for name, each in models.items()]
+    names = [
+        html.Option(each.title, value=name, **attributes(data_tabs=" ".join(tab.id for tab in tabs.offered(each))))
+        for name, each in models.items()
+    ]
     presets = [html.Option(each.title, value=urlencode({"model": model.name, **each.query})) for each in model.presets]
     return [
         html.Select(names, id="model", **attributes(data_model=model.name, aria_label="Model")),

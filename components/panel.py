@@ -33,6 +33,7 @@ class Panel:
     def layout(self) -> Component:
         buttons = [
             action("Reset zoom", "resetZoom", kind="unzoom"),
+            action("CSV", "saveCsv", "Download the numbers in this panel"),
             action("SVG", "saveSvg", "Download this plot as SVG"),
             action("PNG", "savePng", "Download this plot as PNG"),
         ]

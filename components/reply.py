@@ -12,6 +12,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from components import headline, tabs
 from components.figure import Json
+from components.growth_rate import summary
 from components.view import Effort, View
 from core import link
 from core.errors import InputError, quoted
@@ -50,7 +51,7 @@ def draw(query: Query, effort: Effort) -> Json:
             "shown": tab.timed,
         },
         "panels": {panel.id: panel.render(view) for panel in tab.panels},
-        **headline.render(view),
+        **(headline.render(view) if view.model.species else summary.headline(view)),
     }
     return reply | {"progress": vars(view.progress), "notices": list(dict.fromkeys(view.notices))}
 

@@ -19,7 +19,7 @@ _RUNS = Control(label="Runs", slider=(10, 100_000), log=True, whole=True)
 _SEED = Control(label="Seed", slider=(1, 100), whole=True)
 
 
-def _equations(model: Model) -> Component:
+def _rates(model: Model) -> list[tuple[str, str]]:
     network = model.network
     symbols = {name: control.symbol for name, control in model.controls.items() if control.symbol}
     in_words = dict.fromkeys(model.footnotes, ZERO)
@@ -37,6 +37,11 @@ def _equations(model: Model) -> Component:
         for name, formula in network.definitions.items()
         if name not in in_words
     ]
+    return rows
+
+
+def _equations(model: Model) -> Component:
+    rows = model.given.equations if model.given else _rates(model)
     cells = [
         cell for label, latex in rows for cell in (html.Dt(label), html.Dd(dcc.Markdown(f"${latex}$", mathjax=True)))
     ]
@@ -48,8 +53,8 @@ def _fold(title: str, children: list[Component], is_open: bool = False) -> Compo
 
 
 def _environment(model: Model, query: Query) -> list[Component]:
-    names, asked = model.network.parameters, query.get("env.parameter")
-    if not names:
+    names, asked = model.parameters, query.get("env.parameter")
+    if not names or model.kind != "events":
         return []
     chosen, values = asked if asked in names else model.noisy, model.defaults
     with suppress(InputError):
@@ -68,10 +73,12 @@ def _environment(model: Model, query: Query) -> list[Component]:
 def render(model: Model, query: Query) -> list[Component]:
     defaults = model.defaults
     groups: dict[str, list[Component]] = {"rates": [], "split": [], "start": []}
-    for name in dict.fromkeys([*model.controls, *model.network.parameters, *model.species]):
+    for name in dict.fromkeys([*model.controls, *model.parameters, *model.species]):
         control = model.control(name)
         groups[control.group].append(slider(link.key_for(name), control, defaults[name], query, name))
-    duration = Control(label="Duration", slider=(model.until / 10, model.until * 10), log=True)
+    duration = Control(
+        label="Duration", slider=(model.until / 10, model.until * 10), log=True, whole=model.kind == "map"
+    )
     simulation = [
         slider("sim.until", duration, model.until, query),
         slider("sim.runs", _RUNS, model.runs, query),

@@ -9,14 +9,13 @@ from typing import TypeVar
 # Before Python 3.12, the one in functools holds a lock that all instances share, which would queue every request.
 from werkzeug.utils import cached_property
 
-from core import solvers
+from core import methods, solvers
 from core.arrays import Floats
 from core.errors import InputError, LimitError, NotApplicableError, quoted
 from core.link import Query
 from core.numbers import Range, readable
 from core.scenario import Scenario
 from core.simulation.ensemble import Ensemble
-from core.theory.field import Field, growth_rates, survey
 from core.theory.master import Solution
 
 Result = TypeVar("Result")
@@ -78,7 +77,7 @@ class View:
     @cached_property
     def zero_name(self) -> str:
         """A count of zero is extinction only if nothing can bring the species back."""
-        return "extinct" if self.scenario.can_die_out(self.species) else "at zero"
+        return "extinct" if self.scenario.lifelines(self.species) == [self.species] else "at zero"
 
     @cached_property
     def theory(self) -> solvers.Theory:
@@ -87,8 +86,10 @@ class View:
     @cached_property
     def growth(self) -> Floats:
         """How fast fluctuations grow along the predicted mean. Where it is negative they dissipate."""
-        field = Field.of(self.scenario)
-        return growth_rates(field, survey(field, self.theory.prediction.mean[:, : len(self.model.species)]).jacobian)
+        return self.growth_at(self.theory.prediction.mean[:, : len(self.model.species)])
+
+    def growth_at(self, counts: Floats) -> Floats:
+        return methods.family(self.scenario).growth(self.scenario, counts)
 
     def slow(self, job: solvers.Job[Result]) -> Result | None:
         """A result that waits until the slider is released, and until a request has time for it."""
@@ -109,18 +110,18 @@ class View:
     def ensemble(self) -> Ensemble | None:
         return self.simulate(self.scenario)
 
-    def simulate(self, scenario: Scenario) -> Ensemble | None:
+    def simulate(self, scenario: Scenario, method: str = "ssa") -> Ensemble | None:
         """The runs so far, if there are any."""
-        key = repr(scenario.key)
+        key = repr((method, scenario.key))
         if self.effort is not Effort.QUICK and key not in self._ensembles:
-            self._ensembles[key] = self._grow(scenario)
+            self._ensembles[key] = self._grow(scenario, method)
         return self._ensembles.get(key)
 
-    def _grow(self, scenario: Scenario) -> Ensemble | None:
+    def _grow(self, scenario: Scenario, method: str) -> Ensemble | None:
         try:
-            growing = solvers.grow(scenario, self._turn())
+            growing = solvers.grow(scenario, self._turn(), method)
         except LimitError as refusal:
-            self.notices.append(f"Not simulated. {refusal}")
+            self.notices.append(f"Not simulated{'' if method == 'ssa' else f' by {method}'}. {refusal}")
             return None
         self.progress.done += growing.ensemble.runs if growing else 0
         self.progress.total += growing.total if growing else scenario.runs

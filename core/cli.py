@@ -43,14 +43,25 @@ def _parser() -> argparse.ArgumentParser:
         return command
 
     run = on_a_model("run", "print means, variances and covariances over time as CSV", _run)
-    run.add_argument("--method", choices=("ssa", "lna", "exact"), default="ssa", help="(default: ssa)")
+    run.add_argument(
+        "--method", choices=("ssa", "lna", "exact", "diffusion", "next-order"), default="ssa", help="(default: ssa)"
+    )
     run.add_argument("--until", metavar="T", help="the duration (default: the model's own)")
     run.add_argument("--points", metavar="K", help="evenly spaced times from 0 to T (default: 201)")
     run.add_argument("--runs", metavar="R", help="runs to simulate (default: the model's own)")
     run.add_argument("--seed", metavar="S", help="(default: 1)")
     run.add_argument("--threads", metavar="N", help="changes the speed, never the result (default: one a core)")
 
-    analyse = on_a_model("analyse", "print equilibria and their covariances as JSON", _analyse)
+    run.add_argument(
+        "--extinction", action="store_true", help="add the extinct share, and the survivors' mean and variance"
+    )
+
+    spurious = commands.add_parser("spurious", help="fit logistic curves to 250 × 30 runs of growth-rate-noise")
+    spurious.set_defaults(act=_spurious, model="growth-rate-noise")
+    spurious.add_argument("--set", action="append", default=["eps_theta=0.1"], metavar="NAME=VALUE", help="a noise")
+    spurious.add_argument("--seed", metavar="S", help="(default: 1)")
+
+    analyse = on_a_model("analyse", "print equilibria, covariances and extinction times as JSON", _analyse)
     for command in (run, analyse):
         command.add_argument(
             "--environment", metavar="PARAMETER,SD,BETA", help="noise on a parameter: its deviation and decay rate"
@@ -141,11 +152,14 @@ def _run(options: argparse.Namespace) -> None:
     scenario = _scenario(options, until=options.until, points=options.points, runs=options.runs, seed=options.seed)
     threads = _whole("--threads", options.threads, settings.cores, 256)
 
-    from core.export import moment_columns, to_csv
+    from core.export import extinction_columns, moment_columns, to_csv
     from core.methods import solve
 
     moments = solve(scenario, options.method, threads, _progress(scenario.runs, "runs"))
-    _write(to_csv({"time": scenario.times, **moment_columns(scenario.model.outputs, moments)}))
+    columns = {"time": scenario.times, **moment_columns(scenario.model.outputs, moments)}
+    if options.extinction:
+        columns |= extinction_columns(scenario.model.species, moments)
+    _write(to_csv(columns))
 
 
 def _analyse(options: argparse.Namespace) -> None:
@@ -154,3 +168,16 @@ def _analyse(options: argparse.Namespace) -> None:
     from core.analysis import analyse
 
     _write_json(analyse(scenario))
+
+
+def _spurious(options: argparse.Namespace) -> None:
+    scenario = _scenario(options, seed=options.seed)
+
+    from core.growth_rate import spurious
+    from core.growth_rate.law import Law
+
+    parts, progress = [], _progress(spurious.PARTS, "parts")
+    for part in range(spurious.PARTS):
+        parts.append(spurious.run_part(spurious.noise_only(Law.of(scenario)), scenario.seed, part))
+        progress(part + 1)
+    _write_json(spurious.Experiment(parts).report())

@@ -7,7 +7,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import combinations
 
 from core.arrays import Floats
+from core.errors import NotApplicableError
 from core.moments import Moments
+from core.simulation.ensemble import Ensemble
+from core.survival import among_survivors
+from core.theory.master import Solution
 
 
 def moment_columns(outputs: Sequence[str], moments: Moments) -> dict[str, Floats]:
@@ -21,6 +25,14 @@ def moment_columns(outputs: Sequence[str], moments: Moments) -> dict[str, Floats
             heading += "_"
         columns[heading] = moments.covariance[:, i, k]
     return columns
+
+
+def extinction_columns(species: Sequence[str], moments: Moments) -> dict[str, Floats]:
+    if not (species and isinstance(moments, Solution | Ensemble)):
+        raise NotApplicableError("Extinction needs a model of counts, and the method ssa, exact or diffusion.")
+    survivors = among_survivors(moments)
+    parts = {"extinct": moments.extinct, "survivors_mean": survivors.mean, "survivors_variance": survivors.variance}
+    return {f"{name}_{part}": values[:, i] for i, name in enumerate(species) for part, values in parts.items()}
 
 
 def _cell(value: object) -> str:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Floats, Integers
-from core.model.network import Network
 
 
 class Histogram(NamedTuple):
@@ -17,6 +16,7 @@ class Histogram(NamedTuple):
 
     @classmethod
     def empty(cls, times: int, steps: Integers, bins: int) -> "Histogram":
+        """Widths are multiples of the step of each count, or jumps of two would leave every other bin empty."""
         shape = (times, len(steps))
         return cls(np.zeros(shape, np.int64), np.tile(steps, (times, 1)), np.zeros((*shape, bins)))
 
@@ -37,8 +37,3 @@ class Histogram(NamedTuple):
             np.where(odd[..., None], np.roll(padded, 1, axis=2), padded).reshape(*self.weights.shape, 2).sum(axis=3)
         )
         return Histogram(self.first >> join, self.width << join, np.where(join[..., None], joined, self.weights))
-
-
-def lattice(network: Network) -> Integers:
-    """The step of each species' count. Bins are multiples of it, or jumps of two would leave gaps."""
-    return np.asarray(np.maximum(np.gcd.reduce(network.stoichiometry.astype(np.int64), axis=1), 1))

@@ -1,29 +1,87 @@
 """The methods that answer a scenario. Each is a pure function; `core.solvers` adds the cache for the page."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, NoReturn
 
+from core import poisson_map
+from core.arrays import Floats
+from core.errors import NotApplicableError
+from core.growth_rate.simulation import GrowthRates
 from core.limits import COMMAND, Budget
+from core.model.catalog import Kind
 from core.moments import Moments
 from core.scenario import Scenario
 from core.simulation.batches import Batches, simulate
+from core.simulation.diffusion import Diffusion
+from core.simulation.sampler import Sampler
 from core.simulation.ssa import Gillespie
-from core.theory.lna import predict
-from core.theory.master import solve_master_equation
+from core.theory import lna, master, next_order
+from core.theory.equilibria import Equilibrium, find_equilibria
+from core.theory.field import growth_rates
 
-METHODS = ("ssa", "lna", "exact")
+
+class Family(NamedTuple):
+    """How one kind of model is solved."""
+
+    predict: Callable[[Scenario], lna.Prediction]
+    equilibria: Callable[[Scenario, Floats | None], list[Equilibrium]]
+    growth: Callable[[Scenario, Floats], Floats]
+    exact: Callable[[Scenario, Budget], master.Solution]
+    samplers: Mapping[str, Callable[[Scenario], Sampler]]
 
 
-def batches(scenario: Scenario, budget: Budget) -> Batches:
+def _only_simulated(*_: object) -> NoReturn:
+    raise NotApplicableError("This model has no counts, so only the methods ssa and diffusion apply. Both simulate it.")
+
+
+_FAMILIES: dict[Kind, Family] = {
+    "events": Family(
+        lna.predict,
+        find_equilibria,
+        growth_rates,
+        master.solve_master_equation,
+        {
+            "ssa": lambda scenario: Gillespie(scenario, lna.predict(scenario.but(points=2)).events),
+            "diffusion": lambda scenario: Diffusion(scenario, lna.predict(scenario.but(points=101)).mean),
+        },
+    ),
+    "map": Family(
+        poisson_map.predict,
+        poisson_map.equilibria,
+        poisson_map.growth_rates,
+        poisson_map.solve_exactly,
+        {"ssa": poisson_map.Generations},
+    ),
+    "growth-rate": Family(
+        _only_simulated,
+        _only_simulated,
+        _only_simulated,
+        _only_simulated,
+        {"ssa": GrowthRates, "diffusion": GrowthRates},
+    ),
+}
+
+
+def family(scenario: Scenario) -> Family:
+    return _FAMILIES[scenario.model.kind]
+
+
+def batches(scenario: Scenario, budget: Budget, method: str = "ssa") -> Batches:
     """The scenario's ensemble, ready to run. Work past the budget is refused here, before any is done."""
-    return Batches(Gillespie(scenario, predict(scenario.but(points=2)).events), budget)
+    samplers = family(scenario).samplers
+    if method not in samplers:
+        raise NotApplicableError(f"The method {method} applies to models made of events, and this one is not.")
+    return Batches(samplers[method](scenario), budget)
 
 
 def solve(
     scenario: Scenario, method: str = "ssa", threads: int = 1, progress: Callable[[int], None] = lambda done: None
 ) -> Moments:
-    """The means and covariances at the scenario's times."""
+    """The means and covariances at the scenario's times, by ssa, lna, exact, diffusion or next-order."""
     if method == "lna":
-        return predict(scenario)
+        return family(scenario).predict(scenario)
     if method == "exact":
-        return solve_master_equation(scenario)
-    return simulate(batches(scenario, COMMAND), threads, progress)
+        return family(scenario).exact(scenario, COMMAND)
+    if method == "next-order" and scenario.model.kind == "events":
+        return next_order.corrected(scenario)
+    return simulate(batches(scenario, COMMAND, method), threads, progress)

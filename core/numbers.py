@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from typing import SupportsFloat
 
 from core import limits
 from core.errors import InputError, LimitError, quoted
@@ -75,6 +76,12 @@ def power_of_ten(log10: float, digits: int = 3) -> str:
     if mantissa in ("10", "1e+01"):
         mantissa, exponent = "1", exponent + 1
     return ("" if mantissa == "1" else f"{mantissa}×") + "10" + str(exponent).translate(_SUPERSCRIPT)
+
+
+def magnitude(log10: SupportsFloat) -> str:
+    """The number with this logarithm, for a sentence."""
+    power = float(log10)
+    return readable(10**power) if abs(power) < 100 else power_of_ten(power, 3 if abs(power) < 1e9 else 1)
 
 
 def with_error(value: float, error: float) -> str:

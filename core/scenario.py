@@ -11,7 +11,6 @@ from core import limits
 from core.arrays import Floats
 from core.errors import InputError, quoted
 from core.model.catalog import Model
-from core.model.expression import ZERO, Number, simplified, substitute
 from core.numbers import Range
 
 Given = str | float
@@ -57,12 +56,18 @@ class Scenario:
         def whole(name: str, given: Given | None, default: int, low: int, high: int) -> int:
             return int(Range(low, high, whole=True).check(name, default if given is None else given, f"sim.{name}"))
 
-        duration = Range(limits.SHORTEST_DURATION, limits.DURATION)
+        in_generations = model.kind == "map"
+        allowed = (
+            Range(1, limits.GENERATIONS, whole=True)
+            if in_generations
+            else Range(limits.SHORTEST_DURATION, limits.DURATION)
+        )
+        duration = allowed.check("The duration (until)", model.until if until is None else until, "sim.until")
         return cls(
             model,
             MappingProxyType(model.complete(values or {})),
-            duration.check("The duration (until)", model.until if until is None else until, "sim.until"),
-            whole("points", points, POINTS, 2, limits.POINTS),
+            duration,
+            whole("points", points, min(POINTS, int(duration) + 1) if in_generations else POINTS, 2, limits.POINTS),
             whole("runs", runs, model.runs, 1, limits.RUNS),
             whole("seed", seed, SEED, 0, limits.SEED),
             _environment(model, *environment) if environment else None,
@@ -92,20 +97,35 @@ class Scenario:
     @property
     def size(self) -> float:
         """Ω, which is 1 for a model that names no size."""
-        name = self.model.network.size
+        name = self.model.size
         return self.values[name] if name else 1.0
 
+    def lifelines(self, species: int) -> list[int]:
+        """The species that must all be at zero for this one never to return, such as plants and their seeds.
+
+        Empty if something, such as immigration, can always bring it back.
+        """
+        if self.model.kind != "events":
+            return [species]
+        fixed = {key: value for key, value in self.values.items() if key not in self.variables}
+        return self.model.network.lifelines(species, fixed)
+
     def can_die_out(self, species: int) -> bool:
-        """Whether a species that reaches zero stays there, whatever the other variables do."""
-        network, name = self.model.network, self.model.species[species]
-        fixed = {key: Number(value) for key, value in self.values.items() if key not in self.variables}
-        sources = (rate for rate, gain in zip(network.rates, network.stoichiometry[species], strict=True) if gain > 0)
-        return all(simplified(substitute(rate, {**fixed, name: ZERO})) == ZERO for rate in sources)
+        return bool(self.lifelines(species))
+
+    @property
+    def rates_key(self) -> tuple[object, ...]:
+        """All that the rates depend on."""
+        return (
+            self.model.text or self.model.name,
+            [self.values[name] for name in self.model.parameters],
+            self.environment,
+        )
 
     @property
     def theory_key(self) -> tuple[object, ...]:
         """All that a deterministic result depends on."""
-        return self.model.text, sorted(self.values.items()), self.environment, self.until, self.points
+        return *self.rates_key, self.start.tolist(), self.until, self.points
 
     @property
     def key(self) -> tuple[object, ...]:
@@ -113,6 +133,8 @@ class Scenario:
 
 
 def _environment(model: Model, parameter: str, sd: Given, beta: Given) -> Environment | None:
+    if model.kind != "events":
+        raise InputError("A noisy environment applies to models made of events, and this one is not.", "env.sd")
     if parameter not in model.network.parameters:
         known = ", ".join(model.network.parameters) or "none"
         message = f"The environment cannot act on {quoted(parameter)}. The model's parameters are: {known}."

@@ -10,11 +10,12 @@ from core.cache.store import key_of, store
 from core.errors import InputError
 from core.limits import PAGE
 from core.scenario import Scenario
+from core.simulation.batches import Batches
 from core.simulation.ensemble import Ensemble, merge
-from core.theory.equilibria import Equilibrium, attractor, find_equilibria
+from core.theory.equilibria import Equilibrium, attractor
 from core.theory.fluctuations import Fluctuations
-from core.theory.lna import Prediction, predict
-from core.theory.master import Solution, solve_master_equation
+from core.theory.lna import Prediction
+from core.theory.master import Solution
 
 Result = TypeVar("Result")
 
@@ -31,8 +32,8 @@ class Theory:
 
 def theory(scenario: Scenario) -> Theory:
     def compute() -> Theory:
-        prediction = predict(scenario)
-        return Theory(prediction, find_equilibria(scenario, prediction.mean))
+        prediction = methods.family(scenario).predict(scenario)
+        return Theory(prediction, methods.family(scenario).equilibria(scenario, prediction.mean))
 
     return store().remember(key_of("theory", scenario.theory_key), compute)
 
@@ -52,18 +53,21 @@ class Job(Generic[Result]):
         return store().remember(self.key, self.compute)
 
 
+def job(solver: Callable[..., Result], *arguments: object, key: object) -> Job[Result]:
+    """`key` must hold all that the result depends on."""
+    return Job(key_of(solver.__module__, solver.__name__, key), lambda: solver(*arguments))
+
+
 def exact(scenario: Scenario) -> Job[Solution]:
-    return Job(key_of("exact", scenario.theory_key), lambda: solve_master_equation(scenario, PAGE))
+    return job(methods.family(scenario).exact, scenario, PAGE, key=scenario.theory_key)
 
 
 def at_equilibrium(
     measure: Callable[[Scenario, Fluctuations], Result], scenario: Scenario, theory: Fluctuations
 ) -> Job[Result]:
     """A measurement on long runs. It does not depend on the start, the duration or the number of runs."""
-    parameters = [scenario.values[name] for name in scenario.model.network.parameters]
     state = [f"{count:.9g}" for count in theory.equilibrium.state]
-    parts = scenario.model.text, parameters, scenario.environment, scenario.seed, state, theory.species
-    return Job(key_of(measure.__name__, parts), lambda: measure(scenario, theory))
+    return job(measure, scenario, theory, key=(scenario.rates_key, scenario.seed, state, theory.species))
 
 
 @dataclass(frozen=True)
@@ -79,12 +83,12 @@ class Growing:
         return self.ensemble.runs >= self.total
 
 
-def grow(scenario: Scenario, deadline: float | None) -> Growing | None:
+def grow(scenario: Scenario, deadline: float | None, method: str = "ssa") -> Growing | None:
     """The ensemble so far, after adding at least one batch, and more until `deadline` on the monotonic clock.
 
     Nothing is added if the deadline is None, or while someone else is adding to the same ensemble.
     """
-    key = key_of("ensemble", scenario.key)
+    key = key_of("ensemble", method, scenario.key)
     growing = _furthest(key)
     if deadline is None or (growing and growing.finished):
         return growing
@@ -93,7 +97,7 @@ def grow(scenario: Scenario, deadline: float | None) -> Growing | None:
             return growing
         growing = _furthest(key)
         try:
-            growing = _extend(scenario, growing, deadline)
+            growing = _extend(methods.batches(scenario, PAGE, method), growing, deadline)
         except InputError as refusal:
             store().put(key, refusal)
             raise
@@ -110,12 +114,11 @@ def _furthest(key: str) -> Growing | None:
     return max(found, key=lambda each: each.ensemble.runs, default=None)
 
 
-def _extend(scenario: Scenario, growing: Growing | None, deadline: float) -> Growing:
-    batches = methods.batches(scenario, PAGE)
+def _extend(batches: Batches, growing: Growing | None, deadline: float) -> Growing:
     if growing is None:
         first = batches.run(batches.first)
         cost = first.cost / first.runs
-        growing = Growing(first, min(scenario.runs, batches.affordable(cost)), cost)
+        growing = Growing(first, min(batches.runs, batches.affordable(cost)), cost)
         if time.monotonic() >= deadline:
             return growing
     for batch in batches.after(growing.ensemble.runs, growing.cost_of_a_run, growing.total):

@@ -25,4 +25,10 @@ def _tools(model: Model) -> list[Component]:
     return [pin, action("Clear pins", "unpin"), *examples]
 
 
-TAB = Tab("compare", "Compare", (pinned.MEAN, pinned.VARIANCE, mechanisms.CURVES, mechanisms.LIMIT), tools=_tools)
+TAB = Tab(
+    "compare",
+    "Compare",
+    (pinned.MEAN, pinned.VARIANCE, mechanisms.CURVES, mechanisms.LIMIT),
+    offered=lambda model: bool(model.species),
+    tools=_tools,
+)

@@ -8,5 +8,6 @@ TAB = Tab(
     "fluctuations",
     "Fluctuations",
     (memory.PANEL, spectrum.PANEL, size.PANEL, gain.PANEL, colour.PANEL),
+    offered=lambda model: model.kind == "events",
     tools=species_picker,
 )

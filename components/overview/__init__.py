@@ -3,7 +3,7 @@
 from dash.development.base_component import Component
 
 from components.controls import picker, species_picker
-from components.overview import distribution, drift, mean, variance
+from components.overview import distribution, drift, mean, overlays, variance
 from components.panel import Tab
 from core.model.catalog import Model
 
@@ -11,9 +11,14 @@ from core.model.catalog import Model
 def _tools(model: Model) -> list[Component]:
     names = {name: name for name in model.species}
     other = [picker("view.other", "against", names, model.species[1])] if len(names) > 2 else []
-    return [*species_picker(model), *other]
+    return [*species_picker(model), *other, *overlays.switches(model)]
 
 
 TAB = Tab(
-    "overview", "Overview", (drift.PANEL, mean.PANEL, distribution.PANEL, variance.PANEL), tools=_tools, timed=True
+    "overview",
+    "Overview",
+    (drift.PANEL, mean.PANEL, distribution.PANEL, variance.PANEL),
+    offered=lambda model: bool(model.species),
+    tools=_tools,
+    timed=True,
 )

@@ -4,6 +4,7 @@ import numpy as np
 
 from components import figure
 from components.figure import Json, Moving, Picture
+from components.overview import overlays
 from components.panel import Panel
 from components.view import View
 from core.arrays import Floats
@@ -50,6 +51,9 @@ def draw(view: View) -> Picture:
         traces.insert(
             0, figure.bars(sources[-1].x, Moving(sources[-1].density), Moving(sources[-1].width), "simulated")
         )
+    if rival := overlays.diffusion(view):
+        binned = _Binned(rival.histogram.coarser(48), k, rival.runs)
+        traces.append(figure.markers(binned.x, Moving(binned.density), "diffusion", "--diffusion", "diamond-open"))
     if truth := exact or ensemble:
         zero, width = truth.zero[:, k], sources[-1].width
         if zero.max() > 1e-4:

@@ -4,7 +4,7 @@ import numpy as np
 
 from components import figure
 from components.figure import Picture
-from components.overview import phase_plane
+from components.overview import generations, phase_plane
 from components.overview.marks import equilibrium_marks, now_mark
 from components.panel import Panel
 from components.view import View
@@ -14,6 +14,8 @@ from core.theory.field import Field, survey
 
 
 def draw(view: View) -> Picture:
+    if view.model.kind == "map":
+        return generations.draw(view)
     if len(view.model.species) > 1:
         return phase_plane.draw(view)
     size, field, path = view.scenario.size, Field.of(view.scenario), view.theory.prediction.mean[:, :1]

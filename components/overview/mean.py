@@ -4,6 +4,7 @@ import numpy as np
 
 from components import figure
 from components.figure import SIMULATED, Json, Picture
+from components.overview import overlays
 from components.overview.marks import Style, styles
 from components.panel import Panel
 from components.view import View
@@ -28,13 +29,16 @@ def _output(view: View, style: Style, first: bool, runs: int) -> tuple[list[Json
     heights = [np.minimum(mean + 3 * sd, 1.4 * np.abs(mean).max() + 5), mean]  # a band that blows up is cut off
     if ensemble:
         traces.append(figure.strands(times, ensemble.paths[:runs, :, k], "runs" if first else None, style.simulated))
-        heights += [ensemble.paths[:runs, :, k], ensemble.mean[:, k]]
+        heights.append(ensemble.paths[:runs, :, k])
     traces.append(figure.line(times, mean, style.name, style.theory))
     if exact:
-        traces.append(figure.exact(times, exact.mean[:, k], "exact" if first else None, style.exact))
+        traces.append(
+            figure.exact(times, overlays.curve(view, exact, "mean", k).values, "exact" if first else None, style.exact)
+        )
     if ensemble:
-        dots = times, ensemble.mean[:, k], ensemble.mean_error[:, k]
-        traces.append(figure.simulated(*dots, SIMULATED if first else None, style.simulated, style.symbol))
+        dots = overlays.curve(view, ensemble, "mean", k)
+        heights.append(dots.values)
+        traces.append(figure.simulated(times, *dots, SIMULATED if first else None, style.simulated, style.symbol))
     return traces, figure.span(*heights)
 
 
@@ -64,9 +68,15 @@ def draw(view: View) -> Picture:
         ]
     k = view.species
     reading = f"The predicted mean{whose} goes from {readable(mean[0, k])} to {readable(round(mean[-1, k], 6))}"
+    if (shifted := overlays.next_order(view)) is not None:
+        reading += f" ({readable(shifted[-1], 5)} at the next order)"
     if ensemble:
-        reading += f"; the runs end at {with_error(ensemble.mean[-1, k], ensemble.mean_error[-1, k])} on average"
-    return Picture(f"{reading}.", [trace for traces, _ in drawn for trace in traces], layout, timed=True)
+        values, error = overlays.curve(view, ensemble, "mean", k)
+        who = "survivors" if overlays.title(view, "mean") else "runs"
+        if error is not None and np.isfinite(values[-1]):
+            reading += f"; the {who} end at {with_error(values[-1], error[-1])} on average"
+    traces = [trace for traces, _ in drawn for trace in traces] + overlays.rivals(view, "mean")
+    return Picture(f"{reading}.", traces, layout, overlays.title(view, "mean"), timed=True)
 
 
 PANEL = Panel("mean", "Mean over time", draw)

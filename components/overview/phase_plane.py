@@ -12,7 +12,7 @@ from components.overview.marks import equilibrium_marks, now_mark
 from components.view import View
 from core.arrays import Floats
 from core.numbers import readable
-from core.theory.field import Field, growth_rates, survey
+from core.theory.field import Field, survey
 
 _TURN = np.linspace(0, 2 * np.pi, 49)
 _CIRCLE = np.vstack([np.ones(len(_TURN)), np.cos(_TURN), np.sin(_TURN)])
@@ -36,8 +36,9 @@ def _plane(view: View, field: Field, anchor: Floats, x: Floats, y: Floats) -> Fl
 def _landscape(view: View, anchor: Floats, reach: Floats) -> list[Json]:
     field, points = Field.of(view.scenario), 33 if len(anchor) <= 5 else 15
     x, y = (np.linspace(1e-4 * top, top, points) for top in reach)  # off the axes, which are often nullclines
-    law, traces = survey(field, _plane(view, field, anchor, x, y)), []
-    growth = contour_generator(x, y, growth_rates(field, law.jacobian).reshape(points, points), fill_type="OuterOffset")
+    states = _plane(view, field, anchor, x, y)
+    law, traces = survey(field, states), []
+    growth = contour_generator(x, y, view.growth_at(states).reshape(points, points), fill_type="OuterOffset")
     for name, levels in (("growth", (1e-12, np.inf)), ("dissipation", (-np.inf, -1e-12))):
         if outlines := list(growth.filled(*levels)[0]):
             traces.append(figure.area(*_joined(outlines), None, f"--{name}"))

@@ -4,12 +4,15 @@ import numpy as np
 
 from components import figure
 from components.figure import SIMULATED, Picture
+from components.overview import overlays
 from components.overview.marks import styles
 from components.panel import Panel
 from components.view import View
 from core import solvers
 from core.arrays import Floats
+from core.model import catalog
 from core.numbers import readable
+from core.scenario import Scenario
 
 
 def draw(view: View) -> Picture:
@@ -22,27 +25,45 @@ def draw(view: View) -> Picture:
         k, first = style.output, style is shown[0]
         traces.append(figure.line(times, predicted.variance[:, k], style.name, style.theory))
         if exact:
-            traces.append(figure.exact(times, exact.variance[:, k], "exact" if first else None, style.exact))
+            traces.append(
+                figure.exact(
+                    times, overlays.curve(view, exact, "variance", k).values, "exact" if first else None, style.exact
+                )
+            )
         if ensemble:
-            dots = times, ensemble.variance[:, k], ensemble.variance_error[:, k]
-            traces.append(figure.simulated(*dots, SIMULATED if first else None, style.simulated, style.symbol))
+            dots = overlays.curve(view, ensemble, "variance", k)
+            traces.append(figure.simulated(times, *dots, SIMULATED if first else None, style.simulated, style.symbol))
     if view.scenario.environment:
         alone = solvers.theory(view.scenario.but(environment=None)).prediction.variance[:, view.species]
         traces.append(figure.line(times, alone, "demography alone", "--birth", "dashdot", 1.6))
+    traces += overlays.rivals(view, "variance")
+    beside = _beside(view)
+    traces += beside
     if level > 0:
-        name = "fluctuation–dissipation level" if len(shown) == 1 else "long-run level"
+        name = "fluctuation–dissipation level" if len(traces) < 4 and len(shown) == 1 else "long-run level"
         traces.append(figure.guide(times[[0, -1]], np.full(2, level), name))
     own = predicted.variance[:, view.species]
-    true = [each.variance[:, view.species] for each in (exact, ensemble) if each]
+    true = [
+        np.nan_to_num(overlays.curve(view, each, "variance", view.species).values) for each in (exact, ensemble) if each
+    ]
     if len(view.model.species) > 1:
-        traces += _covariance(view)
+        traces += [] if overlays.title(view, "variance") else _covariance(view)
         y_axis = figure.axis("variance and covariance", *figure.span(0, *(trace["y"] for trace in traces)), pad=0.06)
         y_axis["zeroline"] = True
     else:
-        y_axis = variance_axis(predicted.variance, true, level)
+        y_axis = variance_axis(predicted.variance, true + [each["y"] for each in beside], level)
     layout = {**figure.regions(times, view.growth), "xaxis": figure.axis("time t", 0, times[-1]), "yaxis": y_axis}
     reading = _pair_reading(view) if len(view.model.species) > 1 else _reading(times, own, true, level)
-    return Picture(reading, traces, layout, timed=True)
+    return Picture(reading, traces, layout, overlays.title(view, "variance"), timed=True)
+
+
+def _beside(view: View) -> list[figure.Json]:
+    """The model that this one's file asks to be compared with, at the same values."""
+    if not view.model.beside:
+        return []
+    other = Scenario.of(catalog.named(view.model.beside), view.scenario.values, until=view.scenario.until)
+    variance = solvers.theory(other).prediction.variance[:, 0]
+    return [figure.line(other.times, variance, "birth–death, same K", "--birth", "dashdot", 1.6)]
 
 
 def _covariance(view: View) -> list[figure.Json]:

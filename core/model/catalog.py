@@ -10,12 +10,14 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from core import limits
+from core.arrays import Integers
 from core.errors import InputError, quoted
-from core.model.expression import Expression, evaluate
+from core.model.expression import Expression, Number, evaluate
 from core.model.network import Network
 from core.model.parser import parse
 from core.numbers import Range, plain
 
+Kind = Literal["events", "map", "growth-rate"]
 OWN = "custom"
 COUNT = Range(0, limits.START, whole=True)
 
@@ -40,6 +42,7 @@ class Control(_Frozen):
 class Preset(_Frozen):
     title: str
     link: dict[str, float | str] = {}
+    mark: str | None = None  # where its name goes, if it is marked on a map of the parameters
 
     @property
     def query(self) -> dict[str, str]:
@@ -62,12 +65,25 @@ class Limit(_Frozen):
     text: str
 
 
+class Given(_Frozen):
+    """What a model that is not a list of events states in place of a text."""
+
+    values: dict[str, float]
+    equations: list[tuple[str, str]]  # a label, and LaTeX
+    species: tuple[str, ...] = ()
+    outputs: tuple[str, ...] = ()
+    size: str | None = None
+
+
 class Model(_Frozen):
     name: str
     title: str
     summary: str
     order: int = 0
-    text: str
+    kind: Kind = "events"
+    text: str = ""
+    given: Given | None = None
+    beside: str | None = None  # a model to show beside this one, at the same values
     until: float = 10.0
     runs: int = 10_000
     time: float | None = None  # where the time bar opens; at the end if left out
@@ -84,22 +100,44 @@ class Model(_Frozen):
 
     @property
     def species(self) -> tuple[str, ...]:
-        return self.network.species
+        return self.given.species if self.given else self.network.species
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return (
+            tuple(name for name in self.given.values if name not in self.species)
+            if self.given
+            else self.network.parameters
+        )
+
+    @property
+    def size(self) -> str | None:
+        """The parameter that is Ω."""
+        return self.given.size if self.given else self.network.size
+
+    @property
+    def steps(self) -> Integers:
+        """The step in which each species' count moves."""
+        if self.given:
+            return np.ones(len(self.species), np.int64)
+        return np.asarray(np.maximum(np.gcd.reduce(self.network.stoichiometry.astype(np.int64), axis=1), 1))
 
     @property
     def outputs(self) -> tuple[str, ...]:
         """What the solvers report: the species, and then any derived quantities."""
-        return (*self.species, *self.network.derived)
+        return self.given.outputs or self.species if self.given else (*self.species, *self.network.derived)
 
     @property
     def initial(self) -> Mapping[str, Expression]:
         """The formula for each value that can be set."""
-        return self.network.initial
+        return (
+            {name: Number(value) for name, value in self.given.values.items()} if self.given else self.network.initial
+        )
 
     @property
     def noisy(self) -> str:
         """The parameter that the environment acts on unless another is chosen."""
-        return self.environment or next(iter(self.network.parameters), "")
+        return self.environment or next(iter(self.parameters), "")
 
     def control(self, name: str) -> Control:
         """The control in the model's file, or else one that spans the values around the model's own."""
@@ -109,7 +147,7 @@ class Model(_Frozen):
         if name in self.species:
             return Control(label="Count at the start", slider=(0, max(100, 4 * round(value))), group="start")
         if value > 0:
-            label = "System size" if name == self.network.size else "Parameter"
+            label = "System size" if name == self.size else "Parameter"
             return Control(label=label, slider=(value / 10, value * 10), log=True)
         return Control(label="Parameter", slider=(2 * value, -2 * value or 1))
 
@@ -137,7 +175,7 @@ class Model(_Frozen):
         for name, formula in self.initial.items():
             value = given[name] if name in given else float(evaluate(formula, values))
             values[name] = self.allowed(name).check(name, value)
-        size = self.network.size
+        size = self.size
         if size and values[size] <= 0:
             raise InputError(f"{size} is {quoted(given.get(size, values[size]))}, but a size must be above 0.", size)
         return values

@@ -110,6 +110,25 @@ class Network:
         """The species and then the derived quantities (rows) at each of many states."""
         return self._tabulate((*map(Name, self.species), *self.derived.values()), values, states)
 
+    def lifelines(self, species: int, fixed: Mapping[str, float]) -> list[int]:
+        """A set of species, this one first, that no event can refill once all are at zero. Empty if there is none."""
+        constants = {name: Number(value) for name, value in fixed.items()}
+        rates = [formulas.simplified(substitute(rate, constants)) for rate in self.rates]
+
+        def is_stopped(event: int, absent: list[int]) -> bool:
+            return formulas.simplified(substitute(rates[event], {self.species[k]: ZERO for k in absent})) == ZERO
+
+        found = [species]
+        for member in found:  # the list grows as it is walked
+            for event in np.flatnonzero(self.stoichiometry[member] > 0).tolist():
+                if not is_stopped(event, found):
+                    needed = [self.species.index(name) for name in formulas.names(rates[event]) if name in self.species]
+                    alone = [k for k in needed if is_stopped(event, [*found, k])]
+                    if not is_stopped(event, [*found, *needed]):
+                        return []
+                    found += [k for k in alone[:1] or needed if k not in found]
+        return found
+
     def fault(self, values: Mapping[str, float], state: Floats) -> InputError:
         """The error for a state at which some rate is negative or undefined."""
         rates = self.rates_at(values, state)

@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from core.errors import LimitError
-from core.histogram import lattice
 from core.limits import Budget
 from core.numbers import readable
 from core.simulation.ensemble import Ensemble, merge, summarise
@@ -32,6 +31,7 @@ class Batches:
                 f"{readable(budget.run)}. Shorten the duration, or make the population smaller or slower.",
                 "sim.until",
             )
+        self._lifelines = [sampler.scenario.lifelines(k) for k in range(len(sampler.scenario.start))]
         self.first = range(min(self.runs, 256, self._size(_FIRST_BATCH_COST / max(sampler.cost, 1))))
 
     def _size(self, wanted: float) -> int:
@@ -60,7 +60,7 @@ class Batches:
 
     def run(self, batch: range) -> Ensemble:
         runs = self.sampler.sample(batch.start, len(batch), self.budget.batch)
-        return summarise(runs, lattice(self.sampler.scenario.model.network))
+        return summarise(runs, self.sampler.scenario.model.steps, self._lifelines)
 
 
 def in_order(submit: Callable[[range], "Future[Ensemble]"], batches: Iterable[range], ahead: int) -> Iterator[Ensemble]:

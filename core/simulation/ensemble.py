@@ -1,5 +1,6 @@
 """A summary of many runs that takes the same memory however many there are, and merges with others."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,7 @@ class Ensemble(Moments):
     third: Floats  # time, output: Σ (n − mean)³
     fourth: Floats
     zeros: Floats  # time, species: how many runs are at zero
+    extinctions: Floats  # and how many at a zero that nothing can refill
     histogram: Histogram
     paths: Floats  # the first few runs
     cost: float
@@ -29,6 +31,10 @@ class Ensemble(Moments):
     @property
     def zero(self) -> Floats:
         return self.zeros / self.runs
+
+    @property
+    def extinct(self) -> Floats:
+        return self.extinctions / self.runs
 
     @property
     def mean_error(self) -> Floats:
@@ -100,10 +106,10 @@ def _covering(least: Integers, most: Integers, width: Integers) -> Histogram:
     return Histogram((least - 1) // width, width, np.zeros((*width.shape, BINS)))
 
 
-def summarise(runs: Runs, lattice: Integers) -> Ensemble:
-    """The first `len(lattice)` outputs are counts, which move in those steps."""
+def summarise(runs: Runs, steps: Integers, lifelines: Sequence[list[int]]) -> Ensemble:
+    """The first outputs are the species, each with the step of its count and its `Scenario.lifelines`."""
     count, times, outputs = runs.paths.shape
-    species, values = len(lattice), runs.paths.reshape(count, -1)
+    species, values = len(steps), runs.paths.reshape(count, -1)
     total, zeros, most, third, fourth = np.zeros((5, times, outputs))
     least, products = np.full((times, outputs), np.inf), np.zeros((outputs, times, outputs))
     _totals(values, total.ravel(), zeros.ravel(), least.ravel(), most.ravel())
@@ -112,11 +118,25 @@ def summarise(runs: Runs, lattice: Integers) -> Ensemble:
     i, k = np.indices((outputs, outputs))
     covariance = products[np.abs(i - k), :, np.minimum(i, k)].transpose(2, 0, 1) / max(count - 1, 1)
     ends = (np.ceil(np.maximum(each[:, :species], 1)).astype(np.int64) for each in (np.minimum(least, most), most))
-    histogram = _covering(next(ends), next(ends), np.tile(lattice, (times, 1)))
+    histogram = _covering(next(ends), next(ends), np.tile(steps, (times, 1)))
     _count(runs.paths, histogram)
+    extinctions = np.zeros((times, species))
+    for j, group in enumerate(lifelines):
+        if group and zeros[:, j].any():
+            extinctions[:, j] = zeros[:, j] if len(group) == 1 else (~runs.paths[:, :, group].any(axis=2)).sum(axis=0)
     kept = runs.paths[: _paths_kept(species)].copy()
     return Ensemble(
-        mean, covariance, count, third, fourth, zeros[:, :species], histogram, kept, runs.cost, runs.floored
+        mean,
+        covariance,
+        count,
+        third,
+        fourth,
+        zeros[:, :species],
+        extinctions,
+        histogram,
+        kept,
+        runs.cost,
+        runs.floored,
     )
 
 
@@ -142,6 +162,7 @@ def merge(a: Ensemble, b: Ensemble) -> Ensemble:
         third,
         fourth,
         a.zeros + b.zeros,
+        a.extinctions + b.extinctions,
         _merge_histograms(a.histogram, b.histogram),
         np.concatenate([a.paths, b.paths[:missing]]) if missing else a.paths,
         a.cost + b.cost,

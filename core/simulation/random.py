@@ -87,3 +87,27 @@ def gaussian(counter: np.uint64) -> tuple[float, np.uint64]:
         square = u * u + v * v
         if square < 1:
             return u * math.sqrt(-2 * logarithm(square) / square), counter
+
+
+@inlined
+def poisson(mean: float, counter: np.uint64) -> tuple[float, np.uint64]:
+    """A Poisson number: by inversion for a small mean, and otherwise by Hörmann's (1993) transformed rejection."""
+    if mean < 10:
+        counter += STEP
+        k, term, left = 0.0, math.exp(-mean), uniform(counter)
+        while left > term > 0:
+            left, k = left - term, k + 1
+            term *= mean / k
+        return k, counter
+    b = 0.931 + 2.53 * math.sqrt(mean)
+    a = -0.059 + 0.02483 * b
+    while True:
+        u, v = uniform(counter + STEP) - 0.5, uniform(counter + STEP + STEP)
+        counter += STEP + STEP
+        edge = 0.5 - abs(u)
+        k = np.floor((2 * a / edge + b) * u + mean + 0.43)
+        if edge >= 0.07 and v <= 0.9277 - 3.6224 / (b - 2):
+            return k, counter
+        hat = v * (1.1239 + 1.1328 / (b - 3.4)) / (a / (edge * edge) + b)
+        if k >= 0 and math.log(hat) <= k * math.log(mean) - mean - math.lgamma(k + 1):
+            return k, counter

@@ -22,28 +22,20 @@ _FARTHEST = 1e13
 
 @dataclass(frozen=True)
 class Equilibrium:
-    """J, D and C are over the directions in which the system can move, which are the columns of `basis`."""
-
     state: Floats
     kind: Kind
     eigenvalues: np.ndarray  # of the species alone
+    isolated: bool  # if not, it stands for a whole line of equilibria
+    covariance: Floats | None  # of the species; it exists only where fluctuations relax exponentially
+
+
+@dataclass(frozen=True)
+class Linearised(Equilibrium):
+    """An equilibrium of an event model. J and D are over the directions that it can move in: the columns of `basis`."""
+
     basis: Floats
     jacobian: Floats
     noise: Floats
-    isolated: bool  # if not, it stands for a whole line of equilibria
-
-    @property
-    def settles(self) -> bool:
-        """Whether fluctuations relax exponentially, so that a stationary covariance exists."""
-        return self.kind == "stable" and bool(np.all(self.eigenvalues.real < 0))
-
-    @property
-    def covariance(self) -> Floats | None:
-        """Of the species, from J C + C Jᵀ + D = 0."""
-        if not self.settles:
-            return None
-        species = self.basis[: len(self.state)]
-        return np.asarray(species @ stationary_covariance(self.jacobian, self.noise) @ species.T + 0.0)
 
 
 def stationary_covariance(jacobian: Floats, noise: Floats) -> Floats:
@@ -79,7 +71,7 @@ def find_equilibria(scenario: Scenario, path: Floats | None = None) -> list[Equi
     return sorted(kept, key=lambda each: each.state.sum())
 
 
-def equilibrium_at(scenario: Scenario, state: Floats) -> Equilibrium:
+def equilibrium_at(scenario: Scenario, state: Floats) -> Linearised:
     """Describe a state that is known to be an equilibrium."""
     return _Search(scenario, state[None, :]).describe(state)
 
@@ -155,7 +147,7 @@ class _Search:
             and np.allclose(self.conserved @ state, self.conserved @ self.start, rtol=1e-8, atol=1e-6)
         )
 
-    def describe(self, state: Floats) -> Equilibrium:
+    def describe(self, state: Floats) -> Linearised:
         field = self.field.at(state)
         basis = block_diag(self.basis, np.eye(len(field.origin) - self.species))
         steep = np.nan_to_num(field.jacobian, posinf=1e100, neginf=-1e100)
@@ -163,7 +155,7 @@ class _Search:
         moving = self.basis.shape[1]
         eigenvalues = np.linalg.eigvals(jacobian[:moving, :moving]).astype(complex)
         # An eigenvalue is zero if it is lost among the slopes of the separate rates that make it up.
-        gradients = field.tape.scales[:, None] * field.registers[field.tape.results, 1 : 1 + self.species]
+        gradients = field.gradients[:, : self.species]
         tolerance = 1e-10 * np.abs(np.nan_to_num(gradients, posinf=0, neginf=0)).max()
         eigenvalues.real[np.abs(eigenvalues.real) <= tolerance] = 0.0
         growth = eigenvalues.real.max(initial=-np.inf)
@@ -172,7 +164,9 @@ class _Search:
         if kind == "neutral" and self.species == 1:
             kind = self._by_neighbours(state[0])
             isolated = kind != "neutral"
-        return Equilibrium(state, kind, eigenvalues, basis, jacobian, noise, isolated)
+        species = basis[: self.species]
+        covariance = species @ stationary_covariance(jacobian, noise) @ species.T + 0.0 if growth < 0 else None
+        return Linearised(state, kind, eigenvalues, isolated, covariance, basis, jacobian, noise)
 
     def _by_neighbours(self, count: float) -> Kind:
         """Where the slope is zero, as at n = 0 under an Allee effect, the flow on either side decides."""

@@ -43,6 +43,11 @@ class Field(NamedTuple):
             np.zeros((size, size)),
         )
 
+    @property
+    def gradients(self) -> Floats:
+        """Of each rate (rows) by each variable."""
+        return self.tape.scales[:, None] * self.registers[self.tape.results, 1:]
+
     def at(self, counts: Floats) -> "Field":
         """Move to these counts, with the environment at its mean. The arrays are overwritten by the next move."""
         move(self, np.concatenate([counts, self.origin[len(counts) :]]))
@@ -104,11 +109,13 @@ def survey(field: Field, counts: Floats) -> Survey:
     return found
 
 
-def growth_rates(field: Field, jacobians: Floats) -> Floats:
-    """The largest real part of each J's eigenvalues: fluctuations grow where it is positive.
+def growth_rates(scenario: Scenario, counts: Floats) -> Floats:
+    """The largest real part of J's eigenvalues at each row of counts: fluctuations grow where it is positive.
 
     A conserved total would add an eigenvalue of zero, so only the directions in which the counts move are kept.
     """
+    field = Field.of(scenario)
+    jacobians = survey(field, counts).jacobian
     if jacobians.shape[1] == 1:
         return jacobians[:, 0, 0]
     basis = orth(field.stoichiometry)

@@ -8,14 +8,14 @@ from scipy.linalg import expm
 from core.arrays import Floats
 from core.errors import InputError, NotApplicableError
 from core.scenario import Scenario
-from core.theory.equilibria import Equilibrium, equilibrium_at, stationary_covariance
+from core.theory.equilibria import Equilibrium, Linearised, equilibrium_at, stationary_covariance
 
 
 @dataclass(frozen=True)
 class Fluctuations:
     """Of one species. A noisy environment is the last row and column of J and D."""
 
-    equilibrium: Equilibrium
+    equilibrium: Linearised
     species: int
 
     @property
@@ -77,7 +77,7 @@ def _resolvent(matrix: Floats, shifts: np.ndarray, row: Floats) -> np.ndarray:
 
 
 def around(equilibrium: Equilibrium | None, species: int) -> Fluctuations:
-    if equilibrium is None or not equilibrium.settles:
+    if not isinstance(equilibrium, Linearised) or equilibrium.covariance is None:
         raise NotApplicableError("There is no stable equilibrium that fluctuations relax to, so they never settle.")
     found = Fluctuations(equilibrium, species)
     if found.variance < 1e-9:
@@ -113,14 +113,20 @@ def resized(scenario: Scenario, state: Floats, size: float) -> Scenario:
     )
 
 
-def size_law(scenario: Scenario, fluctuations: Fluctuations) -> SizeLaw:
-    name, state = scenario.model.network.size, fluctuations.equilibrium.state
+def check_scaling(scenario: Scenario, state: Floats) -> None:
+    """Refuse unless doubling the size and the counts doubles every rate, which is what makes it a system size."""
+    network, name = scenario.model.network, scenario.model.size
     if name is None:
         raise NotApplicableError('This model names no system size. A line such as "size N" in its text would.')
-    rates = scenario.model.network.rates_at(scenario.values, state, exact=False)
-    doubled = scenario.model.network.rates_at({**scenario.values, name: 2 * scenario.size}, 2 * state, exact=False)
+    rates = network.rates_at(scenario.values, state, exact=False)
+    doubled = network.rates_at({**scenario.values, name: 2 * scenario.size}, 2 * state, exact=False)
     if not np.allclose(doubled, 2 * rates, rtol=1e-6, atol=1e-9 * rates.max()):
         raise NotApplicableError(f"The rates do not scale with {name} at fixed densities, so {name} is no system size.")
+
+
+def size_law(scenario: Scenario, fluctuations: Fluctuations) -> SizeLaw:
+    state = fluctuations.equilibrium.state
+    check_scaling(scenario, state)
     demographic = fluctuations.under(0, 1).variance if scenario.environment else fluctuations.variance
     squared_mean = state[fluctuations.species] ** 2
     if squared_mean == 0:

@@ -1,12 +1,13 @@
 """The master equation: the exact distribution over time, for models whose states lie on one line."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from core.arrays import Floats
 from core.errors import InputError
-from core.histogram import Histogram, lattice
+from core.histogram import Histogram
 from core.limits import COMMAND, Budget
 from core.moments import Moments
 from core.scenario import Scenario
@@ -20,31 +21,41 @@ _HIDDEN_TAIL = 2e-5  # of the survivors, on each side: left out of the bins so t
 @dataclass(frozen=True)
 class Solution(Moments):
     zero: Floats  # time, species: the probability of a count of zero
+    extinct: Floats  # and of a zero that nothing can refill
     histogram: Histogram
     lost: float  # the probability that left the range of states
 
 
 def solve_master_equation(scenario: Scenario, budget: Budget = COMMAND) -> Solution:
-    chain, species, outputs = Chain(scenario), len(scenario.start), len(scenario.model.outputs)
+    chain = Chain(scenario)
     propagator = Propagator(chain, budget.master_cells)
-    mean, covariance = np.empty((scenario.points, outputs)), np.empty((scenario.points, outputs, outputs))
-    zero, histogram = (
-        np.empty((scenario.points, species)),
-        Histogram.empty(scenario.points, lattice(chain.network), BINS),
-    )
-    for i, time in enumerate(scenario.times):
-        propagator.advance(time)
-        p, counts = propagator.p, chain.states(propagator.low, propagator.low + len(propagator.p))
-        values = chain.network.outputs_at(scenario.values, counts) if outputs > species else counts
-        mean[i] = values[:, 0] + (values - values[:, :1]) @ p
+
+    def distributions() -> Iterator[tuple[Floats, Floats, float]]:
+        for time in scenario.times:
+            propagator.advance(time)
+            yield chain.states(propagator.low, propagator.low + len(propagator.p)), propagator.p, propagator.lost
+
+    return summarise_distributions(scenario, distributions())
+
+
+def summarise_distributions(scenario: Scenario, distributions: Iterable[tuple[Floats, Floats, float]]) -> Solution:
+    """From, at each time, the states (as columns), their probabilities, and the probability lost so far."""
+    model, points, lost = scenario.model, scenario.points, 0.0
+    species, outputs = len(model.species), len(model.outputs)
+    mean, covariance = np.empty((points, outputs)), np.empty((points, outputs, outputs))
+    (zero, extinct), histogram = np.zeros((2, points, species)), Histogram.empty(points, model.steps, BINS)
+    lifelines = [scenario.lifelines(k) for k in range(species)]
+    for i, (counts, p, so_far) in enumerate(distributions):
+        values = model.network.outputs_at(scenario.values, counts) if outputs > species else counts
+        mean[i], lost = values[:, 0] + (values - values[:, :1]) @ p, so_far
         centred = values - mean[i, :, None]
-        covariance[i] = (centred * p) @ centred.T
-        zero[i] = np.clip((counts == 0) @ p, 0.0, 1.0)
+        covariance[i], zero[i] = (centred * p) @ centred.T, (counts == 0) @ p
         for k in range(species):
+            extinct[i, k] = p @ ~counts[lifelines[k]].any(axis=0) if lifelines[k] else 0.0
             _bin(histogram, i, k, counts[k], np.where(counts[k] > 0, np.maximum(p, 0.0), 0.0))
     if not np.isfinite(covariance).all():
         raise InputError("A derived quantity is undefined in some states. Look for a division by zero in it.")
-    return Solution(mean, covariance, zero, histogram, float(propagator.lost))
+    return Solution(mean, covariance, zero.clip(0, 1), extinct.clip(0, 1), histogram, float(lost))
 
 
 def _bin(histogram: Histogram, time: int, species: int, counts: Floats, p: Floats) -> None:

@@ -32,3 +32,26 @@ def test_the_species_picker_changes_the_histogram_and_the_phase_plane(visitor):
     page.get_by_role("combobox", name="Species").select_option("y")
     visitor.wait()
     assert {visitor.plot(panel, "plot.layout.xaxis.title.text") for panel in ("drift", "distribution")} == {"count y"}
+
+
+def test_a_click_on_the_regime_map_sets_both_parameters(visitor):
+    page = visitor.open({"model": "growth-rate-noise", "sim.runs": 20})
+    plane = page.locator("#regimes .nsewdrag").bounding_box()
+    page.mouse.click(plane["x"] + 0.9 * plane["width"], plane["y"] + 0.25 * plane["height"], delay=100)
+    expect(visitor.box("rho")).to_have_value("2.4")
+    expect(visitor.box("theta")).to_have_value("1")
+    expect(page.locator("#figures")).to_contain_text("Regime A")
+
+
+def test_overlays_are_off_until_asked_for_and_go_into_the_link_and_the_downloads(visitor):
+    page = visitor.open({"sim.runs": 64})
+    assert not {"diffusion", "next order"} & set(visitor.names("mean"))
+    for name in ("Diffusion", "Next order"):
+        page.get_by_role("button", name=name).click()
+        visitor.wait()
+    assert {"diffusion", "next order"} <= set(visitor.names("mean"))
+    assert visitor.query["view.diffusion"] == "1"
+    assert b"n_mean_diffusion" in visitor.download(page.get_by_role("button", name="Download CSV"))
+    assert b'"next order","time t",150' in visitor.download(
+        page.locator('[data-panel="mean"]').get_by_role("button", name="CSV")
+    )

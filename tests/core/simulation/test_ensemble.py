@@ -18,13 +18,20 @@ from tests.scenarios import scenario
 def test_merged_batches_equal_the_statistics_of_all_the_runs(seed, largest, cuts):
     random = np.random.default_rng(seed)
     counts = (random.integers(largest // 3, largest, (60, 4, 3)) * (random.random((60, 4, 3)) < 0.7)).astype(float)
-    parts = [summarise(Runs(part, 1.0), np.array([1, 1, 3])) for part in np.split(counts, sorted(cuts))]
+    parts = [
+        summarise(Runs(part, 1.0), np.array([1, 1, 3]), [[0], [1, 2], []]) for part in np.split(counts, sorted(cuts))
+    ]
     merged, centred = reduce(merge, parts), counts - counts.mean(axis=0)
     assert merged.mean == pytest.approx(counts.mean(axis=0))
     assert merged.covariance[2] == pytest.approx(np.cov(counts[:, 2].T), abs=1e-12 * largest**2)
     assert merged.third == pytest.approx((centred**3).sum(axis=0), abs=1e-9 * largest**3)
     assert merged.fourth == pytest.approx((centred**4).sum(axis=0))
     assert np.array_equal(merged.zeros, (counts == 0).sum(axis=0))
+    assert merged.extinctions[0].tolist() == [
+        np.sum(counts[:, 0, 0] == 0),
+        np.sum(counts[:, 0, 1:].sum(axis=1) == 0),
+        0,
+    ]
     assert np.array_equal(merged.paths, counts)
     first, width, weights = (each[1, 2] for each in merged.histogram)
     assert np.array_equal(
