@@ -14,7 +14,7 @@
   function ask(settled) {
     clearTimeout(timer);
     changed = false;
-    waiting = { id: ++sent, query: noise.address.query(), settled, blank };
+    waiting = { id: ++sent, query: noise.address.query(), settled, blank, upload: noise.upload() };
     timer = setTimeout(fail, GIVE_UP_AFTER);
     noise.send("ask", waiting);
   }

@@ -25,9 +25,9 @@
     status("error", "Not updated");
   }
 
-  function showProgress({ done, total, pending }) {
+  function showProgress({ done, total, pending, step }) {
     const [some, whole] = [done, total].map((count) => count.toLocaleString("en"));
-    if (pending) status("running", total ? `${some} of ${whole} runs` : "Theory only", total ? done / total : 0);
+    if (pending) status("running", step ? step : total ? `${some} of ${whole} runs` : "Theory only", total ? done / total : 0);
     else status("done", total ? `${whole} run${total === 1 ? "" : "s"}` : "Theory only");
   }
 

@@ -27,6 +27,7 @@
       this.legend = legend;
       const rows = picture.table.map((cells, i) => element("tr", ...cells.map((cell) => element(i ? "td" : "th", cell))));
       one(".table", this.panel).replaceChildren(...(rows.length ? [element("table", ...rows)] : []));
+      noise.showForm(this.panel, picture.form);
       this.describe();
     }
 

@@ -21,12 +21,6 @@
 
   noise.actions.saveData = () => noise.send("export", { id: ++exports, query: address.query() });
 
-  noise.save = (name, blob) => {
-    const anchor = Object.assign(document.createElement("a"), { href: URL.createObjectURL(blob), download: name });
-    anchor.click();
-    setTimeout(() => URL.revokeObjectURL(anchor.href), 10000);
-  };
-
   // A saved plot stands alone: it has its title, its legend, and the settings that reproduce it.
   async function savePlot(button, format, type) {
     const plot = noise.plotOf(button);

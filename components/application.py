@@ -1,5 +1,6 @@
 """Putting the Dash app together, and getting it ready before anyone is served."""
 
+from base64 import b64encode
 from importlib.metadata import version
 from pathlib import Path
 from urllib.parse import quote
@@ -8,7 +9,9 @@ import plotly
 from dash import Dash
 from flask import Flask, Response, send_file
 
-from components import downloads, page, reply
+from components import downloads, editor, page, reply
+from components.data import source
+from components.messages import Upload
 from components.view import Effort
 from core.model.catalog import built_in
 
@@ -34,7 +37,7 @@ def build_app() -> Dash:
     )
     app.index_string = _INDEX.replace("{%icon%}", quote((_ASSETS / "icon.svg").read_text().strip()))
     app.layout = page.layout()
-    for part in (page, reply, downloads):
+    for part in (page, reply, downloads, editor, source):
         part.register(app)
 
     server: Flask = app.server
@@ -56,4 +59,7 @@ def warm_up(app: Dash) -> None:
         for preset in model.presets:
             reply.draw({"model": model.name, **preset.query}, Effort.SAMPLE)
     reply.draw({"sim.runs": "300", "view.diffusion": "1", "view.next-order": "1"}, Effort.FULL)
+    counts = Upload(file=b64encode(b"t,n\n0,30\n1,33\n2,35").decode())
+    for query in ({"view.tab": "data"}, {"view.tab": "data", "env.sd": "0.001"}):  # one for each likelihood
+        reply.draw(query, Effort.QUICK, counts)
     app.server.test_client().get("/")

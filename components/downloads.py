@@ -8,9 +8,9 @@ from dash.development.base_component import Component
 
 from components.figure import Json
 from components.growth_rate import summary
+from components.messages import Request
 from components.overview import overlays
 from components.panel import action
-from components.reply import Ask
 from components.view import Effort, View
 from core import link
 from core.cli import PROGRAM
@@ -48,7 +48,7 @@ def _over_time(view: View) -> Json:
 
 def export(sent: object) -> object:
     try:
-        ask = Ask.of(sent)
+        ask = Request.of(sent)
         view = View(link.read(ask.query), ask.query, Effort.SAMPLE)
         columns = {"time": view.times, **(_over_time(view) if view.model.species else summary.columns(view))}
     except InputError:

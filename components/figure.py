@@ -42,6 +42,7 @@ class Picture:
     title: str | None = None  # in place of the panel's own; "{t}" stands for the chosen time
     timed: bool = False  # its x axis is the time bar's
     table: Sequence[Sequence[str]] = ()  # the first row is the heading
+    form: Json | None = None  # see `assets/data.js`
 
 
 def packed(value: Any) -> Any:

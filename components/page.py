@@ -5,9 +5,9 @@ from urllib.parse import urlencode
 from dash import ALL, ClientsideFunction, Dash, Input, Output, dcc, html
 from dash.development.base_component import Component
 
-from components import downloads, headline, sidebar, tabs
+from components import downloads, editor, headline, sidebar, tabs
+from components.messages import Request
 from components.panel import action, attributes
-from components.reply import Ask
 from core import link
 from core.errors import InputError
 from core.model import catalog
@@ -36,6 +36,7 @@ def layout() -> Component:
         [
             _header(),
             html.Aside(id="sidebar", **attributes(aria_label="Model and settings")),
+            editor.layout(),
             html.Main(
                 [
                     headline.layout(),
@@ -83,9 +84,9 @@ def _tab_row(model: Model) -> list[Component]:
 def open_link(opened: object) -> tuple[Component, Component, Component]:
     """The controls for a link. If it names no usable model they are the first model's, and the reply says why."""
     try:
-        ask = Ask.of(opened)
+        ask = Request.of(opened)
     except InputError:
-        ask = Ask()
+        ask = Request()
     try:
         model, query = link.read_model(ask.query), ask.query
     except InputError:

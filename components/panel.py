@@ -29,6 +29,7 @@ class Panel:
     id: str
     title: str
     draw: Callable[[View], Picture]
+    tools: Callable[[], Component] | None = None
 
     def layout(self) -> Component:
         buttons = [
@@ -40,6 +41,8 @@ class Panel:
         return html.Section(
             [
                 html.Div([html.H2(self.title), html.Div(buttons, className="panel-tools")], className="panel-head"),
+                *([self.tools()] if self.tools else []),
+                html.Div(className="form"),
                 html.Ul(className="legend"),
                 html.Div(id=self.id, className="plot", role="img", **attributes(aria_label=self.title)),
                 html.Div(className="table"),

@@ -7,39 +7,25 @@ That gives progress, and cancelling (it stops asking), with no state in a worker
 import logging
 from contextlib import suppress
 
+import numpy as np
 from dash import ClientsideFunction, Dash, Input, Output
-from pydantic import BaseModel, Field, ValidationError
 
 from components import headline, tabs
 from components.figure import Json
 from components.growth_rate import summary
+from components.messages import Ask, Upload
 from components.view import Effort, View
 from core import link
-from core.errors import InputError, quoted
+from core.errors import InputError
 from core.link import Query
 
 log = logging.getLogger(__name__)
-_MOST_KEYS = 200
+OUR_FAULT = "This could not be computed, through a fault of ours. Try other settings."
 
 
-class Ask(BaseModel, coerce_numbers_to_str=True):
-    id: int = Field(default=0, ge=0, lt=2**53)
-    query: dict[str, str] = Field(default={}, max_length=_MOST_KEYS)
-    settled: bool = False  # the slider has been released
-    blank: bool = False  # the page has no plots yet
-
-    @classmethod
-    def of(cls, sent: object) -> "Ask":
-        try:
-            return cls.model_validate(sent)
-        except ValidationError as error:
-            first = error.errors()[0]
-            where = ".".join(map(str, first["loc"])) or "the request"
-            raise InputError(f"The request is not one that the page sends: {quoted(where)}: {first['msg']}.") from None
-
-
-def draw(query: Query, effort: Effort) -> Json:
-    view = View(link.read(query), query, effort)
+@np.errstate(all="ignore")  # a figure leaves a gap where a value is not finite
+def draw(query: Query, effort: Effort, upload: Upload | None = None) -> Json:
+    view = View(link.read(query), query, effort, upload)
     tab = tabs.chosen(view)
     reply = {
         "tab": tab.id,
@@ -62,7 +48,9 @@ def _nearest_good(query: Query, error: InputError) -> Json:
         if error.field in query:
             return draw({key: value for key, value in query.items() if key != error.field}, Effort.QUICK)
     with suppress(InputError):
-        return draw({key: value for key, value in query.items() if key in ("model", "model.text")}, Effort.QUICK)
+        return draw(
+            {key: value for key, value in query.items() if key in ("model", "model.text", "model.from")}, Effort.QUICK
+        )
     return {}
 
 
@@ -70,13 +58,13 @@ def answer(sent: object) -> Json:
     ask = Ask()
     try:
         ask = Ask.of(sent)
-        reply = draw(ask.query, Effort.FULL if ask.settled else Effort.QUICK)
+        reply = draw(ask.query, Effort.FULL if ask.settled else Effort.QUICK, ask.upload)
     except InputError as error:
         reply = _nearest_good(ask.query, error) if ask.blank else {}
         reply["error"] = {"message": str(error), "field": error.field}
     except Exception:
         log.exception("Could not draw a scenario")
-        reply = {"error": {"message": "This could not be computed, through a fault of ours. Try other settings."}}
+        reply = {"error": {"message": OUR_FAULT}}
     return {"id": ask.id, **reply}
 
 

@@ -6,7 +6,7 @@ from dash import dcc, html
 from dash.development.base_component import Component
 
 from components.controls import picker, slider
-from components.panel import attributes
+from components.panel import action, attributes
 from core import link
 from core.errors import InputError
 from core.link import Query
@@ -92,6 +92,7 @@ def render(model: Model, query: Query) -> list[Component]:
     return [
         html.P(model.summary, className="summary"),
         _equations(model),
+        *([action("Edit this model", "editModel", kind="edit")] if model.kind == "events" else []),
         *groups["rates"],
         *(split if groups["split"] else []),
         *_environment(model, query),

@@ -1,11 +1,11 @@
 """Which tabs there are, and which of them a model gets."""
 
-from components import compare, extinction, fluctuations, growth_rate, overview
+from components import compare, data, extinction, fluctuations, growth_rate, overview
 from components.panel import Tab
 from components.view import View
 from core.model.catalog import Model
 
-TABS = (overview.TAB, fluctuations.TAB, extinction.TAB, compare.TAB, *growth_rate.TABS)
+TABS = (overview.TAB, fluctuations.TAB, extinction.TAB, compare.TAB, data.TAB, *growth_rate.TABS)
 
 
 def offered(model: Model) -> list[Tab]:

@@ -9,6 +9,7 @@ from typing import TypeVar
 # Before Python 3.12, the one in functools holds a lock that all instances share, which would queue every request.
 from werkzeug.utils import cached_property
 
+from components.messages import Upload
 from core import methods, solvers
 from core.arrays import Floats
 from core.errors import InputError, LimitError, NotApplicableError, quoted
@@ -33,14 +34,17 @@ class Progress:
     done: int = 0
     total: int = 0
     pending: bool = False
+    step: str | None = None  # what is under way, if it is not a simulation
 
 
 class View:
     """Panels pull what they need from here, so a panel that is not shown computes nothing."""
 
-    def __init__(self, scenario: Scenario, query: Query, effort: Effort = Effort.QUICK) -> None:
+    def __init__(
+        self, scenario: Scenario, query: Query, effort: Effort = Effort.QUICK, upload: Upload | None = None
+    ) -> None:
         self.scenario, self.model, self.query, self.effort = scenario, scenario.model, query, effort
-        self.times = scenario.times
+        self.times, self.upload = scenario.times, upload
         self.progress = Progress(pending=effort is Effort.QUICK)
         self.notices: list[str] = []
         self.why_no_exact: str | None = None

@@ -36,7 +36,9 @@ def _parser() -> argparse.ArgumentParser:
     def on_a_model(name: str, about: str, act: Callable[[argparse.Namespace], None]) -> argparse.ArgumentParser:
         command = commands.add_parser(name, help=about, description=about)
         command.set_defaults(act=act)
-        command.add_argument("model", metavar="MODEL", help="a built-in model's name, or a model file")
+        command.add_argument(
+            "model", metavar="MODEL", help="a built-in model's name, a model text file or an SBML file"
+        )
         command.add_argument(
             "--set", action="append", default=[], metavar="NAME=VALUE", help="a parameter, or a starting count"
         )
@@ -62,7 +64,24 @@ def _parser() -> argparse.ArgumentParser:
     spurious.add_argument("--seed", metavar="S", help="(default: 1)")
 
     analyse = on_a_model("analyse", "print equilibria, covariances and extinction times as JSON", _analyse)
-    for command in (run, analyse):
+    convert = on_a_model("convert", "print a model, with its values, as SBML or as model text", _convert)
+    convert.add_argument("--to", choices=("sbml", "text"), default="sbml", help="(default: sbml)")
+
+    fit = on_a_model("fit", "fit parameters to counts by maximum likelihood, and print JSON", _fit)
+    fit.add_argument("counts", metavar="COUNTS", help="a CSV, TSV or xlsx file")
+    fit.add_argument("--free", required=True, metavar="NAME,NAME", help="the parameters to fit")
+    fit.add_argument("--time-column", metavar="C", help="(default: guessed)")
+    fit.add_argument("--count-column", metavar="C", help="(default: guessed)")
+    fit.add_argument("--replicate-column", action="append", metavar="C", help="tells separate populations apart")
+    fit.add_argument("--where", action="append", default=[], metavar="COLUMN=VALUE", help="keep only these rows")
+    fit.add_argument("--species", metavar="NAME", help="the species that was counted (default: the first)")
+    fit.add_argument("--sheet", metavar="NAME", help="of a workbook")
+    fit.add_argument("--decimal", choices=("point", "comma"), help="the decimal mark, where the file leaves it open")
+    fit.add_argument("--dates", choices=("dmy", "mdy"), help="day or month first, where the file leaves it open")
+    fit.add_argument("--time-unit", choices=("days", "years"), help="for dates (default: by the gaps between them)")
+    fit.add_argument("--round", action="store_true", help="round counts that are not whole")
+
+    for command in (run, analyse, fit):
         command.add_argument(
             "--environment", metavar="PARAMETER,SD,BETA", help="noise on a parameter: its deviation and decay rate"
         )
@@ -112,16 +131,18 @@ def _models(options: argparse.Namespace) -> None:
         _write(f"{name:<18} {model.title}: {values}\n")
 
 
+def _pairs(flag: str, given: list[str]) -> dict[str, str]:
+    for pair in given:
+        if "=" not in pair:
+            raise InputError(f"{flag} {quoted(pair)} has no value. Write NAME=VALUE.")
+    return {name.strip(): value for name, _, value in (pair.partition("=") for pair in given)}
+
+
 def _scenario(options: argparse.Namespace, **chosen: Any) -> "Scenario":
     from core.model.files import load
     from core.scenario import Scenario
 
-    values = {}
-    for pair in options.set:
-        name, equals, value = pair.partition("=")
-        if not equals:
-            raise InputError(f"--set {quoted(pair)} has no value. Write NAME=VALUE, as in --set c=0.2.")
-        values[name.strip()] = value
+    values = _pairs("--set", options.set)
     if getattr(options, "environment", None) is not None:
         chosen["environment"] = tuple(part.strip() for part in options.environment.split(","))
         if len(chosen["environment"]) != 3:
@@ -181,3 +202,37 @@ def _spurious(options: argparse.Namespace) -> None:
         parts.append(spurious.run_part(spurious.noise_only(Law.of(scenario)), scenario.seed, part))
         progress(part + 1)
     _write_json(spurious.Experiment(parts).report())
+
+
+def _convert(options: argparse.Namespace) -> None:
+    from core.model.files import text_of
+    from core.sbml.writer import to_sbml
+
+    _write((to_sbml if options.to == "sbml" else text_of)(_scenario(options)))
+
+
+def _fit(options: argparse.Namespace) -> None:
+    from core import files
+    from core.inference.census import Choices, read_census
+    from core.inference.fit import fit
+    from core.inference.table import read_table
+
+    scenario, free = _scenario(options), [name.strip() for name in options.free.split(",")]
+    species = scenario.model.species
+    if scenario.model.kind != "events":
+        raise InputError("Counts can be fitted only to a model that is made of events.")
+    if options.species not in (None, *species):
+        raise InputError(f"--species is {quoted(options.species)}. The model has: {', '.join(species)}.")
+    choices = Choices(
+        time=options.time_column,
+        count=options.count_column,
+        replicate=options.replicate_column,
+        where=_pairs("--where", options.where),
+        decimal=options.decimal,
+        dates=options.dates,
+        unit=options.time_unit,
+        round=options.round,
+    )
+    table = read_table(files.read(options.counts), options.sheet)
+    census = read_census(table, choices, species, species.index(options.species or species[0]))
+    _write_json(fit(scenario, census, free, _progress(len(free), "intervals")))

@@ -1,5 +1,7 @@
 """Failures that are told to the user in words. Any other exception is a bug."""
 
+from typing import Any
+
 
 class InputError(Exception):
     """Something the user can put right. `field` names the value to change, when there is one."""
@@ -8,7 +10,7 @@ class InputError(Exception):
         super().__init__(message)
         self.field = field
 
-    def __reduce__(self) -> tuple[type["InputError"], tuple[str, str | None]]:
+    def __reduce__(self) -> tuple[type["InputError"], tuple[Any, ...]]:
         return type(self), (str(self), self.field)
 
 

@@ -25,6 +25,12 @@ POINTS = 10_001
 RUNS = 10**7
 SEED = 2**32 - 1
 
+# Files
+FILE_BYTES = 10**6
+ROWS = 20_000
+COUNTS = 2_000
+FREE_PARAMETERS = 6
+
 # Theory
 PREDICTED_COUNT = 1e100  # compiled into a kernel
 THEORY_STEPS = 150_000
@@ -38,7 +44,8 @@ class Budget:
     batch: float
     ensemble: float
     master_cells: float  # states × time steps in the master equation
+    fit: float  # for each stage of a fit: see core.inference.likelihood
 
 
-PAGE = Budget(run=2e7, batch=1.5e9, ensemble=5e9, master_cells=6e6)
-COMMAND = Budget(run=2e8, batch=8e9, ensemble=2e11, master_cells=2e8)
+PAGE = Budget(run=2e7, batch=1.5e9, ensemble=5e9, master_cells=6e6, fit=8e9)
+COMMAND = Budget(run=2e8, batch=8e9, ensemble=2e11, master_cells=2e8, fit=3e10)

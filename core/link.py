@@ -15,7 +15,15 @@ from core.scenario import Scenario
 Query = Mapping[str, str]
 VERSION = 1
 _SETTINGS = ("until", "runs", "seed")
-_KEYS = {"model.text", "link.version", "env.parameter", "env.sd", "env.time", *(f"sim.{name}" for name in _SETTINGS)}
+_KEYS = {
+    "model.text",
+    "model.from",
+    "link.version",
+    "env.parameter",
+    "env.sd",
+    "env.time",
+    *(f"sim.{name}" for name in _SETTINGS),
+}
 _PAGE_PREFIXES = ("view.", "compare.")  # the page reads these itself
 _TRACKERS = ("utm_", "fbclid", "gclid")  # mail and course systems add these to links
 ENVIRONMENT_DEFAULTS = {"env.sd": "0", "env.time": "1"}
@@ -31,9 +39,11 @@ def read_model(query: Query) -> Model:
         message = f"The link has format {quoted(version)}, and this release reads format {VERSION}. Upgrade to open it."
         raise InputError(message, "link.version")
     if "model.text" not in query:
+        if query.get("model") == catalog.OWN:
+            raise InputError("The link has lost its model, which comes after the #. Copy the whole link.", "model")
         return catalog.named(query.get("model", next(iter(catalog.built_in()))))
     try:
-        return catalog.from_text(query["model.text"])
+        return catalog.from_text(query["model.text"], query.get("model.from"))
     except InputError as error:
         raise type(error)(str(error), "model.text") from None
 
@@ -76,4 +86,5 @@ def write(scenario: Scenario) -> dict[str, str]:
     query |= {f"sim.{name}": plain(getattr(scenario, name)) for name in _SETTINGS}
     if noise:
         query |= {"env.parameter": noise.parameter, "env.sd": plain(noise.sd), "env.time": f"{1 / noise.beta:.15g}"}
+    query |= {"model.from": model.origin} if model.origin else {}
     return query | ({"model.text": model.text} if model.name == catalog.OWN else {})

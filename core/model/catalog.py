@@ -83,6 +83,7 @@ class Model(_Frozen):
     kind: Kind = "events"
     text: str = ""
     given: Given | None = None
+    origin: str | None = None  # the built-in model that a user's own was edited from
     beside: str | None = None  # a model to show beside this one, at the same values
     until: float = 10.0
     runs: int = 10_000
@@ -148,15 +149,20 @@ class Model(_Frozen):
             return Control(label="Count at the start", slider=(0, max(100, 4 * round(value))), group="start")
         if value > 0:
             label = "System size" if name == self.size else "Parameter"
-            return Control(label=label, slider=(value / 10, value * 10), log=True)
+            return Control(
+                label=label, slider=(value / 10, min(value * 10, max(value, limits.LARGEST_VALUE))), log=True
+            )
         return Control(label="Parameter", slider=(2 * value, -2 * value or 1))
 
     @property
     def defaults(self) -> dict[str, float]:
-        """The values in the text, unchecked."""
+        return self.unchecked({})
+
+    def unchecked(self, given: Mapping[str, float]) -> dict[str, float]:
+        """Every value, from `given` or else from the model's formulas."""
         values: dict[str, float] = {}
         for name, formula in self.initial.items():
-            values[name] = float(evaluate(formula, values))
+            values[name] = given[name] if name in given else float(evaluate(formula, values))
         return values
 
     def allowed(self, name: str) -> Range:
@@ -196,7 +202,14 @@ def named(name: str) -> Model:
 
 
 @lru_cache(maxsize=128)
-def from_text(text: str) -> Model:
-    """A user's own model."""
-    parse(text)
-    return Model(name=OWN, title="Your model", summary="A model of your own.", text=text)
+def from_text(text: str, origin: str | None = None) -> Model:
+    """A user's own model. If it was edited from a built-in one, the sliders that still fit it are kept."""
+    model = Model(name=OWN, title="Your model", summary="A model of your own.", text=text, origin=origin)
+    defaults, controls = model.defaults, named(origin).controls if origin else {}
+    kept = {
+        name: control
+        for name, control in controls.items()
+        if control.slider[0] <= defaults.get(name, np.nan) <= control.slider[1]
+        and (control.group == "start") == (name in model.species)
+    }
+    return model.model_copy(update={"controls": kept})

@@ -1,23 +1,48 @@
-"""Models by name or from a file."""
+"""Models by name or from a file, and back to text."""
 
+import re
 from pathlib import Path
 
-from core import limits
-from core.errors import InputError, LimitError, quoted
+from core import files
+from core.errors import InputError, NotApplicableError, quoted
 from core.model import catalog
 from core.model.catalog import Model
+from core.model.grammar import tidied
+from core.numbers import plain
+from core.scenario import Scenario
+
+
+def model_text(content: bytes) -> str:
+    """The text of a model file, translated if it is SBML."""
+    text = files.decoded(content)
+    if not text.lstrip().startswith("<"):
+        return text
+    from core.sbml.reader import to_text
+
+    return to_text(text)
 
 
 def load(name_or_path: str) -> Model:
     """A built-in model, or else the model in that file."""
     if name_or_path in catalog.built_in():
         return catalog.named(name_or_path)
-    try:
-        with Path(name_or_path).open("rb") as file:
-            content = file.read(4 * limits.TEXT_LENGTH + 1)
-    except (OSError, ValueError):
-        known = ", ".join(catalog.built_in())
-        raise InputError(f"{quoted(name_or_path, 200)} is neither a model ({known}) nor a readable file.") from None
-    if len(content) > 4 * limits.TEXT_LENGTH:
-        raise LimitError(f"The model is past the limit of {limits.TEXT_LENGTH:,} characters.")
-    return catalog.from_text(content.decode("utf-8-sig", errors="replace"))
+    if re.fullmatch(r"[\w-]{0,200}", name_or_path) and not Path(name_or_path).is_file():
+        raise InputError(f"{quoted(name_or_path)} is neither a model ({', '.join(catalog.built_in())}) nor a file.")
+    return catalog.from_text(model_text(files.read(name_or_path)))
+
+
+def text_of(scenario: Scenario) -> str:
+    """The model's text, with the scenario's values written into it."""
+    model, written = scenario.model, dict[str, float]()
+    if model.kind != "events":
+        raise NotApplicableError(f"{model.title} is not a list of events, so it has no model text or SBML.")
+    for name in model.initial:  # in an order in which a value that follows from earlier ones can be left alone
+        if model.unchecked(written)[name] != scenario.values[name]:
+            written[name] = scenario.values[name]
+    lines = (tidied(model.text) if written else model.text).splitlines(keepends=True)
+    for name, value in written.items():
+        assignment = re.compile(rf"(^|;)(\s*{re.escape(name)}\s*=(?!>)\s*)[^;\r\n]*[^;\s]")
+        for i, line in enumerate(lines):
+            code = re.split(r"#|//", line)[0]
+            lines[i] = assignment.sub(rf"\g<1>\g<2>{plain(value)}", code) + line[len(code) :]
+    return "".join(lines)

@@ -182,12 +182,15 @@ def _advice(line: str, error: UnexpectedCharacters | UnexpectedToken) -> str:
     return f'{place}. A line is an event such as "X -> 2 X; b*X", or a value such as "b = 1".'
 
 
+def tidied(text: str) -> str:
+    return unicodedata.normalize("NFC", text).translate(_TYPOGRAPHY)
+
+
 def statements(text: str) -> Iterator[tuple[int, Statement]]:
     """Each statement of the text, with its line number."""
     if len(text) > limits.TEXT_LENGTH:
         raise LimitError(f"The model has {len(text):,} characters, past the limit of {limits.TEXT_LENGTH:,}.")
-    tidy = unicodedata.normalize("NFC", text).translate(_TYPOGRAPHY)
-    for number, whole in enumerate(re.split(r"\r\n|\r|\n", tidy), start=1):
+    for number, whole in enumerate(re.split(r"\r\n|\r|\n", tidied(text)), start=1):
         line = _COMMENT.sub("", whole).rstrip()
         if not line or _ANTIMONY_WRAPPER.fullmatch(line.strip()):
             continue

@@ -33,6 +33,7 @@ def test_analyse_uses_null_for_what_does_not_exist():
     ("words", "named"),
     [
         ("run nowhere", "neither a model"),
+        ("run no/where.txt", "cannot be read"),
         ("run levins --set c", "NAME=VALUE"),
         ("run levins --set c=nan", '"nan"'),
         ("run levins --until 1e12", "limit"),

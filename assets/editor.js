@@ -1,0 +1,57 @@
+// The model editor. Whatever goes wrong, the text stays as the user left it.
+(() => {
+  const { actions, address, one } = noise;
+  let requests = 0;
+  let shown = null; // the text as the server last gave or accepted it
+
+  const send = (does, more) => noise.send("edit", { id: ++requests, does, query: address.query(), ...more });
+  const box = () => one("#model-text");
+  const isEdited = () => shown !== null && box().value !== shown;
+
+  function complain(message) {
+    noise.write(one("#editor-problem"), message);
+    const line = Number(/^Line (\d+)/.exec(message)?.[1]);
+    const lines = box().value.split("\n");
+    if (!(line <= lines.length)) return;
+    const start = lines.slice(0, line - 1).reduce((length, each) => length + each.length + 1, 0);
+    box().focus();
+    box().setSelectionRange(start, start); // a selected line would be lost to the next key
+  }
+
+  actions.editModel = () => {
+    one("#editor").hidden = false;
+    box().focus();
+    if (!isEdited()) send("show");
+  };
+  actions.closeEditor = () => {
+    one("#editor").hidden = true;
+    one('[data-action="editModel"]')?.focus();
+  };
+  actions.applyModel = () => send("apply", { text: box().value });
+  actions.saveModel = ({ dataset }) =>
+    dataset.does === "save-text" ? noise.save("model.txt", new Blob([box().value])) : send(dataset.does, { text: box().value });
+  actions.openModel = (button) => noise.chooseFile(button, complain, (file) => send("open", { file }));
+
+  noise.callbacks.edited = ({ text, query, file, error }) => {
+    if (text !== undefined) box().value = text;
+    if (query || (text !== undefined && !error)) shown = box().value;
+    complain(error ?? "");
+    if (file) noise.save("model.xml", new Blob([file], { type: "application/xml" }));
+    if (query) address.open(query);
+  };
+
+  noise.delegate("keydown", "#editor", (_, event) => {
+    if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) actions.applyModel();
+    if (event.key === "Escape") actions.closeEditor();
+  });
+
+  // An open editor follows the model picker, unless that would lose an edit.
+  noise.on("open", () => !one("#editor").hidden && !isEdited() && send("show"));
+  noise.on("reply", ({ error }) => {
+    if (error?.field !== "model.text" || !one("#editor").hidden) return;
+    one("#editor").hidden = false;
+    shown = "";
+    box().value = address.get("model.text");
+    complain(error.message);
+  });
+})();

@@ -1,0 +1,113 @@
+"""The model editor: showing a model's text, checking an edit, and opening and saving files."""
+
+from typing import Literal
+
+from dash import ClientsideFunction, Dash, Input, Output, dcc, html
+from dash.development.base_component import Component
+
+from components.figure import Json
+from components.messages import Request
+from components.panel import action, attributes
+from core import files, limits, link, solvers
+from core.errors import InputError, LimitError
+from core.model import catalog
+from core.model.files import model_text, text_of
+
+_HELP = (
+    ("birth: n -> 2 n; b*n", "an event and its rate, in events per unit time"),
+    ("b = 1; n = 20", "a parameter, and a starting count"),
+    ("n + n -> n; mass_action(c)", "a rate from the reactants"),
+    ("size N", "the parameter that is the system size"),
+    ("free := 1 - n/N", "a formula to use in rates"),
+    ("+ - * / ^ exp log sqrt abs min max", ""),
+)
+
+
+class Edit(Request):
+    does: Literal["show", "apply", "open", "save-sbml"]
+    text: str = ""
+    file: str = ""  # base64
+
+
+def layout() -> Component:
+    buttons = [
+        action("Apply", "applyModel", "Ctrl+Enter", "primary"),
+        action("Open a file…", "openModel", "Model text or SBML", data_most=limits.FILE_BYTES),
+        action("Save text", "saveModel", data_does="save-text"),
+        action(
+            "Save SBML", "saveModel", "The events and values, without any environmental noise", data_does="save-sbml"
+        ),
+    ]
+    return html.Section(
+        [
+            html.Div(
+                [html.H2(html.Label("Model text", htmlFor="model-text")), action("Close", "closeEditor")],
+                className="panel-head",
+            ),
+            html.Textarea(
+                id="model-text", spellCheck="false", wrap="off", **attributes(aria_describedby="editor-problem")
+            ),
+            html.P(id="editor-problem", className="problem", role="alert"),
+            html.Div(buttons, className="buttons"),
+            html.Dl([part for code, words in _HELP for part in (html.Dt(html.Code(code)), html.Dd(words))]),
+            dcc.Store(id="edit"),
+            dcc.Store(id="edited"),
+        ],
+        id="editor",
+        hidden=True,
+        **attributes(aria_label="Model editor"),
+    )
+
+
+def _applied(edit: Edit, text: str) -> Json:
+    """The link for an edited model. It keeps the settings that still make sense, and the text sets every value."""
+    kept = {key: value for key, value in edit.query.items() if key.startswith(("sim.", "compare."))}
+    try:
+        before = link.read_model(edit.query)
+    except InputError:
+        before = None
+    if before and edit.does == "apply":
+        origin = before.origin if before.name == catalog.OWN else before.name
+        kept = {"sim.until": f"{before.until:g}", "sim.runs": str(before.runs), **kept} | (
+            {"model.from": origin} if origin else {}
+        )
+    query = {"model": catalog.OWN, **kept, "model.text": text}
+    try:
+        solvers.theory(link.read(query))
+    except LimitError as error:
+        if error.field != "sim.until":  # that one is mended with a slider, so the model opens and the page says so
+            raise
+    return {"query": query}
+
+
+def _act(edit: Edit) -> Json:
+    if edit.does == "show":
+        try:
+            return {"text": text_of(link.read(edit.query))}
+        except InputError:
+            return {
+                "text": edit.query["model.text"] if "model.text" in edit.query else link.read_model(edit.query).text
+            }
+    if edit.does == "apply":
+        return _applied(edit, edit.text)
+    if edit.does == "open":
+        text = model_text(files.uploaded(edit.file))
+        try:
+            return {"text": text, **_applied(edit, text)}
+        except InputError as error:
+            return {"text": text, "error": str(error)}
+    from core.sbml.writer import to_sbml
+
+    return {"file": to_sbml(link.read({"model.text": edit.text}))}
+
+
+def answer(sent: object) -> Json:
+    try:
+        return _act(Edit.of(sent))
+    except InputError as error:
+        return {"error": str(error)}
+
+
+def register(app: Dash) -> None:
+    app.callback(Output("edited", "data"), Input("edit", "data"), prevent_initial_call=True)(answer)
+    app.clientside_callback(ClientsideFunction("noise", "edited"), Input("edited", "data"), prevent_initial_call=True)

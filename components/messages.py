@@ -1,0 +1,39 @@
+"""What the browser sends. It is validated here, whatever it is."""
+
+from typing import Self
+
+from pydantic import BaseModel, Field, ValidationError
+
+from core.errors import InputError, quoted
+from core.inference.census import Choices
+
+_MOST_KEYS = 200
+
+
+class Request(BaseModel, coerce_numbers_to_str=True):
+    id: int = Field(default=0, ge=0, lt=2**53)
+    query: dict[str, str] = Field(default={}, max_length=_MOST_KEYS)
+
+    @classmethod
+    def of(cls, sent: object) -> Self:
+        try:
+            return cls.model_validate(sent)
+        except ValidationError as error:
+            first = error.errors()[0]
+            where = ".".join(map(str, first["loc"])) or "the request"
+            raise InputError(f"The request is not one that the page sends: {quoted(where)}: {first['msg']}.") from None
+
+
+class Upload(BaseModel):
+    """A visitor's counts. They live in that browser, and come with each request for the Data tab."""
+
+    file: str  # base64
+    choices: Choices = Choices()
+    free: list[str] | None = Field(default=None, max_length=100)
+    fit_from: dict[str, str] | None = None  # the link as it was when Fit was pressed
+
+
+class Ask(Request):
+    settled: bool = False  # the slider has been released
+    blank: bool = False  # the page has no plots yet
+    upload: Upload | None = None

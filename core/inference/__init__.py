@@ -1,0 +1,1 @@
+"""Counts from the field: reading them, and fitting a model to them."""

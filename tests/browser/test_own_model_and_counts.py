@@ -1,0 +1,62 @@
+import pytest
+from playwright.sync_api import expect
+
+
+def choose(page, button, name, content):
+    with page.expect_file_chooser() as chooser:
+        button.click()
+    chooser.value.set_files({"name": name, "mimeType": "application/octet-stream", "buffer": content})
+
+
+def test_editing_a_model(visitor):
+    page = visitor.open({"N": 500, "sim.runs": 64})
+    page.get_by_role("button", name="Edit this model").click()
+    text, apply = page.get_by_label("Model text"), page.get_by_role("button", name="Apply", exact=True)
+    expect(text).not_to_have_value("")
+    assert "N = 500" in text.input_value()
+    good, edited = visitor.last("mean", "predicted"), text.input_value() + "rescue: -> n; m*(N - n)\n"
+    text.fill(edited)
+    apply.click()
+    expect(page.locator("#editor-problem")).to_contain_text('Line 9: "m" has no value')
+    assert (text.input_value(), visitor.last("mean", "predicted")) == (edited, good)
+    text.fill(edited + "m = 0.01")
+    apply.click()
+    expect(page.locator(".equations dt")).to_contain_text(["rescue"])
+    sbml = visitor.download(page.get_by_role("button", name="Save SBML"))
+    page.reload()
+    expect(visitor.box("m")).to_have_value("0.01")
+    expect(page.get_by_role("slider", name="Colonisation")).to_be_visible()
+    page.select_option("#model", "malthus")
+    expect(visitor.box("b")).to_be_visible()
+    page.get_by_role("button", name="Edit this model").click()
+    expect(text).not_to_have_value("")
+    choose(page, page.locator("#editor").get_by_role("button", name="Open a file"), "model.xml", sbml)
+    expect(page.locator("#figures")).to_contain_text("Equilibrium 411")
+
+
+def test_a_simulated_census_is_fitted_and_applied(visitor):
+    page = visitor.open({"model": "logistic", "view.tab": "data", "sim.runs": 64})
+    page.get_by_role("button", name="Simulate a census").click()
+    expect(visitor.reading("source")).to_have_text("63 counts in 3 series.")
+    visitor.type("K", "200")
+    expect(visitor.reading("residuals")).to_contain_text("does not explain")
+    page.get_by_role("button", name="Fit", exact=True).click()
+    expect(visitor.reading("estimates-of-fit")).to_contain_text("can explain")
+    page.get_by_role("button", name="Apply to the sliders").click()
+    expect(visitor.reading("residuals")).to_contain_text("can explain")
+    assert float(visitor.query["K"]) == pytest.approx(500, abs=4.5 * 500**0.5 / 15**0.5)
+
+
+def test_an_upload_is_mended_by_menu_stays_text_and_stays_private(visitor):
+    page = visitor.open({"model": "logistic", "view.tab": "data", "sim.runs": 64})
+    opener = page.get_by_role("button", name="Open a file")
+    choose(page, opener, "big.csv", b"1" * 1_000_001)
+    expect(visitor.reading("source")).to_contain_text("limit of 1 MB")
+    rows = "".join(f"{kind};{year};{year - 1990}\n" for kind in ("<b>a</b>", "b") for year in range(2000, 2004))
+    choose(page, opener, "counts.csv", f"kind;<i>year</i>;count\n{rows}".encode("utf-16"))
+    expect(visitor.reading("source")).to_contain_text("same time")
+    page.get_by_label("Only kind").select_option("<b>a</b>")
+    expect(visitor.reading("source")).to_have_text("4 counts in 1 series.")
+    expect(page.locator("#band .xtitle")).to_have_text("<i>year</i>")
+    page.reload()
+    expect(visitor.reading("band")).to_contain_text("Open, paste or simulate")
