@@ -16,7 +16,8 @@ lint: .venv/.test
 
 # Pins for every platform and every Python from 3.11 on. Needs uv.
 lock:
-	uv pip compile -q --universal --python-version 3.11 --no-header --no-annotate pyproject.toml -o requirements.txt
+	uv pip compile -q --universal --python-version 3.11 --no-header --no-annotate pyproject.toml --extra cluster \
+		-o requirements.txt
 	uv pip compile -q --universal --python-version 3.11 --no-header --no-annotate pyproject.toml --extra test \
 		-c requirements.txt -o requirements-test.txt
 

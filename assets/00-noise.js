@@ -28,13 +28,33 @@ window.noise = {
     if (element.written === text) return;
     element.written = text;
     // Unicode has no subscript θ, and a line should not break inside "t = 5" or "201 ± 3".
-    const parts = text.replace(/ ([=±]) /g, "\u00a0$1\u00a0").split(/(?<=ε)_([ρθ])/);
+    const parts = text.replace(/ ([=±]) /g, "\u00a0$1\u00a0").split(/(?<=[εφ])_([ρθ]|crit)/);
     element.replaceChildren(...parts.map((part, i) => (i % 2 ? noise.element("sub", part) : part)));
   },
-  send: (id, data) => window.dash_clientside.set_props(id, { data }),
+  // Storage can be blocked, as it often is inside a frame.
+  remembered(key) {
+    try {
+      return localStorage.getItem(`noise.${key}`);
+    } catch {
+      return null;
+    }
+  },
+  remember(key, value) {
+    try {
+      localStorage.setItem(`noise.${key}`, value);
+      return true;
+    } catch {
+      return false;
+    }
+  },
+  send: (id, data) => window.dash_clientside.set_props(id, { data: { ...data, client: noise.client } }),
   // The functions that Dash's client-side callbacks call.
   callbacks: {},
 };
+
+// The server shares its time among browsers by this name. It identifies nobody, and is never logged.
+noise.client = noise.remembered("client") ?? Math.random().toString(36).slice(2);
+noise.remember("client", noise.client);
 
 window.dash_clientside = { ...window.dash_clientside, noise: noise.callbacks };
 

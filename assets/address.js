@@ -2,6 +2,7 @@
 (() => {
   // These can be long, so they go after the #, which no server or proxy limits or logs.
   const inFragment = (key) => key === "model.text" || key.startsWith("compare.");
+  const LOOK = ["view.present", "view.panel", "view.embed", "view.theme"]; // these outlast a change of scenario
   let query = {};
 
   const parse = (text) => Object.fromEntries(new URLSearchParams(text));
@@ -23,6 +24,7 @@
   function load() {
     const fragment = Object.entries(parse(location.hash.slice(1))).filter(([key]) => inFragment(key));
     query = { ...parse(location.search), ...Object.fromEntries(fragment) };
+    query = { ...noise.address.expand(), ...query };
     noise.emit("open");
   }
 
@@ -45,7 +47,7 @@
     },
     // Go to another scenario, with new controls.
     open(values) {
-      query = {};
+      query = Object.fromEntries(Object.entries(query).filter(([key]) => LOOK.includes(key)));
       assign(values);
       record();
       noise.emit("open");

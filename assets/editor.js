@@ -10,6 +10,7 @@
 
   function complain(message) {
     noise.write(one("#editor-problem"), message);
+    if (message) one("#editor").hidden = false;
     const line = Number(/^Line (\d+)/.exec(message)?.[1]);
     const lines = box().value.split("\n");
     if (!(line <= lines.length)) return;

@@ -9,19 +9,52 @@
   let held = false; // a slider is under the pointer
   let pending = false; // the last reply has more to come
   let blank = true;
+  let setbacks = 0; // in a row
+  let controlsLost = false;
   let timer;
 
   function ask(settled) {
     clearTimeout(timer);
     changed = false;
     waiting = { id: ++sent, query: noise.address.query(), settled, blank, upload: noise.upload() };
-    timer = setTimeout(fail, GIVE_UP_AFTER);
+    timer = setTimeout(() => giveUp("The server does not answer."), GIVE_UP_AFTER);
     noise.send("ask", waiting);
   }
 
-  function fail() {
+  function giveUp(message) {
+    clearTimeout(timer);
+    [waiting, setbacks] = [null, 0];
+    noise.emit("reply", { error: { message, lost: true } });
+  }
+
+  // Ask again after a growing, scattered pause, so that a class does not come back all at once.
+  function askLater(status, most, message) {
+    const settled = waiting.settled && !changed;
+    clearTimeout(timer);
     waiting = null;
-    noise.emit("reply", { error: { message: "The server does not answer. Change any setting to try again." } });
+    if (++setbacks > most) return giveUp(message);
+    noise.emit("delayed", status);
+    timer = setTimeout(() => ask(settled), Math.min(200 * 1.6 ** setbacks, 4000) * (0.5 + Math.random()));
+  }
+
+  // Dash tells a page nothing when a callback's request fails, so its requests are watched here.
+  const { fetch } = window;
+  window.fetch = (url, options) => {
+    const response = fetch(url, options);
+    if (String(url).includes("_dash-update-component")) response.then(({ ok }) => ok || lost(options.body), () => lost(options.body));
+    return response;
+  };
+
+  function lost(body) {
+    const [{ id, value }] = JSON.parse(body).inputs;
+    if (id === "opened") controlsLost = true;
+    else if (id !== "ask") noise.emit("notice", "The server did not answer that. Try again.");
+    else if (value.id === waiting?.id) askLater("Reconnecting…", 4, "The server does not answer.");
+  }
+
+  function askForControls() {
+    controlsLost = false;
+    noise.send("opened", { id: sent, query: noise.address.query() });
   }
 
   function carryOn(delay) {
@@ -38,8 +71,10 @@
 
   noise.callbacks.replied = (reply) => {
     if (reply.id !== waiting?.id) return;
+    if (reply.busy) return askLater("The server is busy; waiting for a turn…", 15, "The server is too busy just now.");
+    if (controlsLost) askForControls();
     const [{ settled }, outdated] = [waiting, changed];
-    waiting = null;
+    [waiting, setbacks] = [null, 0];
     pending = !reply.error && reply.progress.pending;
     blank &&= !reply.panels;
     if (outdated) ask(false);
@@ -47,14 +82,15 @@
     if (!(outdated && reply.error)) noise.emit("reply", { ...reply, outdated });
   };
 
+  noise.actions.retry = refresh;
   noise.on("change", refresh);
   noise.on("open", () => {
     [waiting, blank] = [null, true];
     refresh();
-    noise.send("opened", { id: sent, query: noise.address.query() });
+    askForControls();
   });
   noise.on("hold", (holding) => {
     held = holding;
-    if (!waiting) carryOn(0);
+    if (!waiting && !setbacks) carryOn(0);
   });
 })();

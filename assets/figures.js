@@ -47,7 +47,7 @@
   // Plotly reads a few HTML tags in text, and a name may come from a user's file.
   const inert = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;");
 
-  function figure(picture, frame) {
+  function figure(picture, frame, width) {
     const scale = +style("--scale");
     const data = resolve(picture.traces, frame);
     const hover = (trace, side) => (picture.layout[`${side}axis`].hoverformat ? `%{${side}}` : `%{${side}:.5~g}`);
@@ -85,6 +85,12 @@
         ...layout[name],
         title: { text: inert(layout[name].title.text), standoff: 5 * scale, font: { size: 12 * scale } },
       };
+    }
+    if (layout.xaxis2) {
+      // The second plot's labels need the same room at any width.
+      const half = (layout.margin.l + 8) / 2 / (width - layout.margin.l - layout.margin.r);
+      layout.xaxis.domain[1] -= half;
+      layout.xaxis2.domain[0] += half;
     }
     return { data, layout };
   }

@@ -17,11 +17,12 @@
     }
   }
 
-  function showError({ message, field }) {
+  function showError({ message, field, lost }) {
     write(one("#message span"), message);
     const button = one("#message button");
     button.dataset.field = field;
     button.hidden = !field || address.get(field) === undefined || field === "model.text";
+    one('#message [data-action="retry"]').hidden = !lost;
     status("error", "Not updated");
   }
 
@@ -35,6 +36,9 @@
     one("main").classList.add("stale");
     status("running", "Working…");
   });
+
+  noise.on("delayed", (text) => status("running", text, one("#progress progress").value));
+  noise.on("notice", (text) => one("#notices").append(element("li", text)));
 
   noise.on("reply", (reply) => {
     last = { tab: last.tab, ...reply };

@@ -38,8 +38,8 @@
       this.box.ariaLabel = reading;
     }
 
-    figure() {
-      const figure = noise.figures.figure(this.picture, noise.time.frame());
+    figure(width) {
+      const figure = noise.figures.figure(this.picture, noise.time.frame(), width);
       for (const [axis, range] of Object.entries(this.zoom)) figure.layout[axis].range = [...range];
       return figure;
     }
@@ -47,7 +47,7 @@
     draw() {
       this.panel.classList.toggle("zoomed", Object.keys(this.zoom).length > 0);
       if (!this.picture.traces.length || !this.box.clientWidth) return;
-      const { data, layout } = this.figure();
+      const { data, layout } = this.figure(this.box.clientWidth);
       const first = !this.size;
       this.size = { width: this.box.clientWidth, height: this.box.clientHeight };
       Plotly.react(this.canvas, data, { ...layout, ...this.size }, CONFIG);

@@ -19,12 +19,13 @@
     }
   };
 
-  noise.actions.saveData = () => noise.send("export", { id: ++exports, query: address.query() });
+  noise.actions.download = ({ dataset }) => noise.send("export", { id: ++exports, what: dataset.what, query: address.query() });
+  noise.callbacks.exported = ({ name, content, error }) => (error ? noise.emit("notice", error) : noise.save(name, new Blob([content])));
 
   // A saved plot stands alone: it has its title, its legend, and the settings that reproduce it.
   async function savePlot(button, format, type) {
     const plot = noise.plotOf(button);
-    const { data, layout } = plot.figure();
+    const { data, layout } = plot.figure(700);
     const settings = Object.entries(link).filter(([key]) => !["link.version", "model.text"].includes(key));
     const caption = settings.map(([key, value], i) => `${i && i % 9 === 0 ? "<br>" : ""}${noise.figures.inert(`${key}=${value}`)}`).join("  ");
     Object.assign(layout, {

@@ -1,26 +1,42 @@
 """Downloading the data behind the plots. The plots themselves are saved in the browser."""
 
 from importlib.metadata import version
-from urllib.parse import urlencode
+from typing import Literal
 
-from dash import Dash, Input, Output, dcc, html, no_update
+from dash import ClientsideFunction, Dash, Input, Output, dcc, html
 from dash.development.base_component import Component
 
+from components import admission
 from components.figure import Json
 from components.growth_rate import summary
 from components.messages import Request
 from components.overview import overlays
 from components.panel import action
 from components.view import Effort, View
-from core import link
+from core import limits, link, saved
 from core.cli import PROGRAM
 from core.errors import InputError
 from core.export import extinction_columns, moment_columns, to_csv
 
 
+class Export(Request):
+    what: Literal["data", "scenario"] = "data"
+
+
 def layout() -> Component:
-    button = action("Download CSV", "saveData", "The numbers behind the plots, and how to reproduce them")
-    return html.Span([button, dcc.Store(id="export"), dcc.Download(id="download")])
+    choices = [
+        action("Curves over time (CSV)", "download", "With the link that reproduces them", data_what="data"),
+        action(
+            "This scenario (JSON)",
+            "download",
+            "To open here again, or to run from the command line",
+            data_what="scenario",
+        ),
+        action("Open a saved file…", "openModel", "A scenario, model text or SBML", data_most=limits.FILE_BYTES),
+        dcc.Store(id="export"),
+        dcc.Store(id="exported"),
+    ]
+    return html.Details([html.Summary("Download"), html.Div(choices)], className="menu")
 
 
 def _over_time(view: View) -> Json:
@@ -46,20 +62,27 @@ def _over_time(view: View) -> Json:
     return columns
 
 
-def export(sent: object) -> object:
+def _file(asked: Export) -> Json:
+    view = View(link.read(asked.query), asked.query, Effort.SAMPLE)
+    query, name = {**link.write(view.scenario), **asked.query}, view.model.name
+    if asked.what == "scenario":
+        return {"name": f"{name}.json", "content": saved.as_file(query)}
+    columns = {"time": view.times, **(_over_time(view) if view.model.species else summary.columns(view))}
+    notes = [f"{PROGRAM} {version(PROGRAM)}", f"link: {saved.as_address(query)}"]
+    notes += [f"runs simulated: {view.ensemble.runs}"] if view.model.species and view.ensemble else []
+    return {"name": f"{name}.csv", "content": to_csv(columns, notes)}
+
+
+def export(sent: object) -> Json:
     try:
-        ask = Request.of(sent)
-        view = View(link.read(ask.query), ask.query, Effort.SAMPLE)
-        columns = {"time": view.times, **(_over_time(view) if view.model.species else summary.columns(view))}
-    except InputError:
-        return no_update  # the page already shows the message
-    notes = [
-        f"{PROGRAM} {version(PROGRAM)}",
-        f"link: ?{urlencode(link.write(view.scenario))}",
-        *([f"runs simulated: {view.ensemble.runs}"] if view.model.species and view.ensemble else []),
-    ]
-    return {"content": to_csv(columns, notes), "filename": f"{view.model.name}.csv", "type": "text/csv"}
+        asked = Export.of(sent)
+        return admission.on_demand(asked.client, lambda: _file(asked))
+    except InputError as error:
+        return {"error": f"Nothing was downloaded. {error}"}
 
 
 def register(app: Dash) -> None:
-    app.callback(Output("download", "data"), Input("export", "data"), prevent_initial_call=True)(export)
+    app.callback(Output("exported", "data"), Input("export", "data"), prevent_initial_call=True)(export)
+    app.clientside_callback(
+        ClientsideFunction("noise", "exported"), Input("exported", "data"), prevent_initial_call=True
+    )

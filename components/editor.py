@@ -5,10 +5,11 @@ from typing import Literal
 from dash import ClientsideFunction, Dash, Input, Output, dcc, html
 from dash.development.base_component import Component
 
+from components import admission
 from components.figure import Json
 from components.messages import Request
 from components.panel import action, attributes
-from core import files, limits, link, solvers
+from core import files, limits, link, saved, solvers
 from core.errors import InputError, LimitError
 from core.model import catalog
 from core.model.files import model_text, text_of
@@ -32,7 +33,7 @@ class Edit(Request):
 def layout() -> Component:
     buttons = [
         action("Apply", "applyModel", "Ctrl+Enter", "primary"),
-        action("Open a file…", "openModel", "Model text or SBML", data_most=limits.FILE_BYTES),
+        action("Open a file…", "openModel", "Model text, SBML or a saved scenario", data_most=limits.FILE_BYTES),
         action("Save text", "saveModel", data_does="save-text"),
         action(
             "Save SBML", "saveModel", "The events and values, without any environmental noise", data_does="save-sbml"
@@ -91,7 +92,11 @@ def _act(edit: Edit) -> Json:
     if edit.does == "apply":
         return _applied(edit, edit.text)
     if edit.does == "open":
-        text = model_text(files.uploaded(edit.file))
+        content = files.uploaded(edit.file)
+        if query := saved.from_file(files.decoded(content)):
+            link.read(query)
+            return {"query": query, "text": query.get("model.text", "")}
+        text = model_text(content)
         try:
             return {"text": text, **_applied(edit, text)}
         except InputError as error:
@@ -103,7 +108,8 @@ def _act(edit: Edit) -> Json:
 
 def answer(sent: object) -> Json:
     try:
-        return _act(Edit.of(sent))
+        edit = Edit.of(sent)
+        return admission.on_demand(edit.client, lambda: _act(edit))
     except InputError as error:
         return {"error": str(error)}
 

@@ -153,16 +153,16 @@ def powers_of_ten(title: str, low: float, high: float) -> Json:
 def span(*arrays: ArrayLike, positive: bool = False) -> tuple[float, float]:
     """The least and the greatest finite value, or of the positive ones."""
     values = np.concatenate([np.ravel(each) for each in arrays])
-    values = values[np.isfinite(values) & ((values > 0) | (not positive))]
+    values = values[(np.abs(values) < 1e300) & ((values > 0) | (not positive))]
     return (float(values.min()), float(values.max())) if len(values) else (1.0 if positive else 0.0, 1.0)
 
 
 def beside(left: Json, right: Json, share: float = 0.5) -> Json:
     """Layout for two plots side by side, each given as its x and y axes. `on_the_right` moves a trace to the second."""
     return {
-        "xaxis": {**left["xaxis"], "domain": [0, share - 0.07]},
+        "xaxis": {**left["xaxis"], "domain": [0, share]},
         "yaxis": left["yaxis"],
-        "xaxis2": {**right["xaxis"], "domain": [share + 0.07, 1], "anchor": "y2"},
+        "xaxis2": {**right["xaxis"], "domain": [share, 1], "anchor": "y2", "nticks": 4},
         "yaxis2": {**right["yaxis"], "anchor": "x2"},
     }
 

@@ -19,7 +19,11 @@ def layout() -> Component:
             html.P(id="figures"),
             html.P(id="verdict", role="status"),
             html.Div(progress, id="progress", **attributes(data_status="running")),
-            html.Div([html.Span(role="alert"), action("Use the default", "forget")], id="message", hidden=True),
+            html.Div(
+                [html.Span(role="alert"), action("Use the default", "forget"), action("Try again", "retry")],
+                id="message",
+                hidden=True,
+            ),
             html.Ul(id="notices"),
         ],
         id="headline",

@@ -12,6 +12,7 @@ _MOST_KEYS = 200
 
 class Request(BaseModel, coerce_numbers_to_str=True):
     id: int = Field(default=0, ge=0, lt=2**53)
+    client: str = Field(default="", max_length=64)  # a random name that each browser gives itself
     query: dict[str, str] = Field(default={}, max_length=_MOST_KEYS)
 
     @classmethod

@@ -5,7 +5,7 @@ from urllib.parse import urlencode
 from dash import ALL, ClientsideFunction, Dash, Input, Output, dcc, html
 from dash.development.base_component import Component
 
-from components import downloads, editor, headline, sidebar, tabs
+from components import downloads, editor, headline, lesson, sidebar, tabs
 from components.messages import Request
 from components.panel import action, attributes
 from core import link
@@ -17,11 +17,19 @@ TITLE = "Demographic Noise Explorer"
 
 
 def _header() -> Component:
+    links = [
+        action("Lessons", "lessons"),
+        action("Copy link", "copyLink"),
+        downloads.layout(),
+        action("Present", "present", "Large type and thick lines, with keys for play and next"),
+        action("◐", "theme", "Switch between the light and the dark theme"),
+    ]
     return html.Header(
         [
             html.H1(TITLE),
             html.Div(id="pickers"),
-            html.Nav([action("Copy link", "copyLink"), downloads.layout()], **attributes(aria_label="Page")),
+            html.P("P play · N next · B back · 1–5 one panel · Esc", id="keys"),
+            html.Nav(links, **attributes(aria_label="Page")),
         ]
     )
 
@@ -37,12 +45,14 @@ def layout() -> Component:
             _header(),
             html.Aside(id="sidebar", **attributes(aria_label="Model and settings")),
             editor.layout(),
+            lesson.layout(),
             html.Main(
                 [
                     headline.layout(),
                     html.Div(id="tabs"),
                     *(tab.layout() for tab in tabs.TABS),
                     html.Div(time_bar, id="time-bar"),
+                    html.A(f"Open in {TITLE}", id="full-page", href="?", target="_blank"),
                 ]
             ),
             *(dcc.Store(id=name) for name in ("opened", "ask", "reply")),

@@ -11,6 +11,7 @@ from components.figure import Json, Picture, packed
 from components.view import View
 from core.errors import NotApplicableError
 from core.model.catalog import Model
+from core.priority import step_aside
 
 
 def attributes(**named: object) -> dict[str, Any]:
@@ -37,6 +38,7 @@ class Panel:
             action("CSV", "saveCsv", "Download the numbers in this panel"),
             action("SVG", "saveSvg", "Download this plot as SVG"),
             action("PNG", "savePng", "Download this plot as PNG"),
+            action("⤢", "enlarge", "Show this panel alone, or all of them again"),
         ]
         return html.Section(
             [
@@ -53,6 +55,7 @@ class Panel:
         )
 
     def render(self, view: View) -> Json:
+        step_aside()
         try:
             picture = self.draw(view)
         except NotApplicableError as reason:

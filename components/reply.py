@@ -10,13 +10,13 @@ from contextlib import suppress
 import numpy as np
 from dash import ClientsideFunction, Dash, Input, Output
 
-from components import headline, tabs
+from components import admission, headline, lesson, tabs
 from components.figure import Json
 from components.growth_rate import summary
 from components.messages import Ask, Upload
 from components.view import Effort, View
 from core import link
-from core.errors import InputError
+from core.errors import BusyError, InputError
 from core.link import Query
 
 log = logging.getLogger(__name__)
@@ -29,6 +29,7 @@ def draw(query: Query, effort: Effort, upload: Upload | None = None) -> Json:
     tab = tabs.chosen(view)
     reply = {
         "tab": tab.id,
+        "answer": lesson.answer(view),
         "link": link.write(view.scenario),
         "time": {
             "until": view.scenario.until,
@@ -54,14 +55,24 @@ def _nearest_good(query: Query, error: InputError) -> Json:
     return {}
 
 
+def _respond(ask: Ask) -> Json:
+    try:
+        return draw(ask.query, Effort.FULL if ask.settled else Effort.QUICK, ask.upload)
+    except InputError as error:
+        return (_nearest_good(ask.query, error) if ask.blank else {}) | {
+            "error": {"message": str(error), "field": error.field}
+        }
+
+
 def answer(sent: object) -> Json:
     ask = Ask()
     try:
         ask = Ask.of(sent)
-        reply = draw(ask.query, Effort.FULL if ask.settled else Effort.QUICK, ask.upload)
+        reply = (admission.in_turn if ask.settled else admission.quickly)(ask.client, lambda: _respond(ask))
+    except BusyError:
+        reply = {"busy": True}
     except InputError as error:
-        reply = _nearest_good(ask.query, error) if ask.blank else {}
-        reply["error"] = {"message": str(error), "field": error.field}
+        reply = {"error": {"message": str(error)}}
     except Exception:
         log.exception("Could not draw a scenario")
         reply = {"error": {"message": OUR_FAULT}}

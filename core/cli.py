@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import logging
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -31,13 +32,17 @@ def _parser() -> argparse.ArgumentParser:
     serve.add_argument("--workers", metavar="W", help="worker processes (default: one a core, at most 4)")
     serve.add_argument("--no-browser", action="store_true", help="do not open a browser")
 
+    worker = commands.add_parser("worker", help="simulate batches for the servers that share $NOISE_REDIS_URL")
+    worker.add_argument("--threads", metavar="N", help="(default: one a core)")
+    worker.set_defaults(act=_worker)
+
     commands.add_parser("models", help="list the built-in models").set_defaults(act=_models)
 
     def on_a_model(name: str, about: str, act: Callable[[argparse.Namespace], None]) -> argparse.ArgumentParser:
         command = commands.add_parser(name, help=about, description=about)
         command.set_defaults(act=act)
         command.add_argument(
-            "model", metavar="MODEL", help="a built-in model's name, a model text file or an SBML file"
+            "model", metavar="MODEL", help="a built-in name, a model text or SBML file, a saved scenario or a link"
         )
         command.add_argument(
             "--set", action="append", default=[], metavar="NAME=VALUE", help="a parameter, or a starting count"
@@ -94,6 +99,8 @@ def main(build_server: Callable[[], "Flask"], arguments: Sequence[str] | None = 
     if not words or (words[0].startswith("-") and words[0] not in ("-h", "--help", "--version")):
         words.insert(0, "serve")
     options = _parser().parse_args(words)
+    if options.command in ("serve", "worker"):  # the other commands keep standard output for their results
+        logging.basicConfig(stream=sys.stdout, level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
     try:
         if options.command == "serve":
             _serve(options, build_server)
@@ -122,6 +129,12 @@ def _serve(options: argparse.Namespace, build_server: Callable[[], "Flask"]) -> 
     serve(build_server, options.host or settings.host(), port, workers, open_browser=not options.no_browser)
 
 
+def _worker(options: argparse.Namespace) -> None:
+    from core.cluster import work
+
+    work(_whole("--threads", options.threads, settings.cores, 256))
+
+
 def _models(options: argparse.Namespace) -> None:
     from core.model.catalog import built_in
     from core.numbers import plain
@@ -147,7 +160,9 @@ def _scenario(options: argparse.Namespace, **chosen: Any) -> "Scenario":
         chosen["environment"] = tuple(part.strip() for part in options.environment.split(","))
         if len(chosen["environment"]) != 3:
             raise InputError(f"--environment {quoted(options.environment)} needs PARAMETER,SD,BETA, as in e,0.02,0.5.")
-    return Scenario.of(load(options.model), values, **chosen)
+    chosen = {name: value for name, value in chosen.items() if value is not None}
+    found = load(options.model)
+    return found.but(values, **chosen) if isinstance(found, Scenario) else Scenario.of(found, values, **chosen)
 
 
 def _progress(total: int, what: str) -> Callable[[int], None]:

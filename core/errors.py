@@ -22,6 +22,11 @@ class NotApplicableError(InputError):
     """The method or quantity does not exist for this model."""
 
 
+class BusyError(InputError):
+    def __init__(self, message: str = "The server is busy. Try again in a moment.", field: str | None = None) -> None:
+        super().__init__(message, field)
+
+
 def quoted(text: object, longest: int = 40) -> str:
     """The user's text in quotes, cut short and without control characters, for use inside a message."""
     shown = "".join(each if each.isprintable() else "?" for each in str(text)[: longest + 1])

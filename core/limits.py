@@ -47,5 +47,5 @@ class Budget:
     fit: float  # for each stage of a fit: see core.inference.likelihood
 
 
-PAGE = Budget(run=2e7, batch=1.5e9, ensemble=5e9, master_cells=6e6, fit=8e9)
+PAGE = Budget(run=1e7, batch=7e8, ensemble=5e9, master_cells=6e6, fit=8e9)
 COMMAND = Budget(run=2e8, batch=8e9, ensemble=2e11, master_cells=2e8, fit=3e10)

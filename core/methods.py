@@ -8,11 +8,13 @@ from core.arrays import Floats
 from core.errors import NotApplicableError
 from core.growth_rate.simulation import GrowthRates
 from core.limits import COMMAND, Budget
+from core.model import catalog
 from core.model.catalog import Kind
 from core.moments import Moments
 from core.scenario import Scenario
 from core.simulation.batches import Batches, simulate
 from core.simulation.diffusion import Diffusion
+from core.simulation.ensemble import merge
 from core.simulation.sampler import Sampler
 from core.simulation.ssa import Gillespie
 from core.theory import lna, master, next_order
@@ -74,6 +76,13 @@ def batches(scenario: Scenario, budget: Budget, method: str = "ssa") -> Batches:
     return Batches(samplers[method](scenario), budget)
 
 
+def distributed(scenario: Scenario, budget: Budget, method: str = "ssa") -> Batches:
+    """As `batches`, but on the cluster's workers if there is one."""
+    from core.cluster import spread  # it needs this module in turn
+
+    return spread(batches(scenario, budget, method), method)
+
+
 def solve(
     scenario: Scenario, method: str = "ssa", threads: int = 1, progress: Callable[[int], None] = lambda done: None
 ) -> Moments:
@@ -84,4 +93,13 @@ def solve(
         return family(scenario).exact(scenario, COMMAND)
     if method == "next-order" and scenario.model.kind == "events":
         return next_order.corrected(scenario)
-    return simulate(batches(scenario, COMMAND, method), threads, progress)
+    return simulate(distributed(scenario, COMMAND, method), threads, progress)
+
+
+def load_kernels() -> None:
+    """Compile or load the simulators now, so that no request or task has to wait for them."""
+    for model in {each.kind: each for each in reversed(catalog.built_in().values())}.values():
+        scenario = Scenario.of(model, until=1, points=2)
+        for method in family(scenario).samplers:
+            sample = batches(scenario, COMMAND, method).run(range(2))
+            merge(sample, sample)

@@ -1,7 +1,7 @@
 """Serving a WSGI application: gunicorn, or waitress on Windows, where gunicorn does not run."""
 
-import logging
 import os
+import signal
 import socket
 import sys
 import threading
@@ -12,18 +12,19 @@ from typing import Any
 
 from flask import Flask
 
+from core import settings
 from core.errors import InputError, quoted
 
-THREADS = 8
+THREADS = 32  # they mostly wait: `components.admission` bounds how many compute
 
 
 def serve(build: Callable[[], Flask], host: str, port: int, workers: int, open_browser: bool) -> None:
-    logging.basicConfig(stream=sys.stdout, level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
+    signal.signal(signal.SIGTERM, lambda *_: os._exit(0))  # as process 1 of a container it would be ignored until ready
     _check_address(host, port)
     print("Getting ready. The first start compiles the simulator, which takes about half a minute.", flush=True)
     application = build()
     bracketed = f"[{host}]" if ":" in host else host
-    url = f"http://{'localhost' if host in ('0.0.0.0', '::') else bracketed}:{port}/"
+    url = f"http://{'localhost' if host in ('0.0.0.0', '::') else bracketed}:{port}{settings.path_prefix()}"
 
     def announce(_: object = None) -> None:
         print(f"Demographic Noise Explorer is at {url} (Ctrl+C stops it)", flush=True)
@@ -51,9 +52,24 @@ def _check_address(host: str, port: int) -> None:
 
 def _gunicorn(application: Flask, options: dict[str, Any]) -> None:
     """The application is warm before the workers fork, so each shares its compiled code and starts at once."""
+    from gunicorn import glogging
     from gunicorn.app.base import BaseApplication
 
-    fixed = {"worker_class": "gthread", "threads": THREADS, "graceful_timeout": 8, "control_socket_disable": True}
+    class Logger(glogging.Logger):
+        def setup(self, configuration: object) -> None:
+            """Leave gunicorn's messages to the root logger, which writes to standard output."""
+            self.cfg, self.error_log.propagate = configuration, True
+
+    fixed = {
+        "worker_class": "gthread",
+        "threads": THREADS,
+        "keepalive": 30,
+        "graceful_timeout": 8,  # Docker kills after 10
+        "limit_request_line": 8190,
+        "control_socket_disable": True,
+        "worker_tmp_dir": "/dev/shm" if os.access("/dev/shm", os.W_OK) else None,  # the rest may be read-only
+        "logger_class": Logger,
+    }
 
     class Server(BaseApplication):
         def load_config(self) -> None:

@@ -1,10 +1,12 @@
 """Settings, read from the environment. docs/hosting.md has the table."""
 
 import os
+import re
 from pathlib import Path
 
 from platformdirs import user_cache_path
 
+from core.errors import InputError, quoted
 from core.numbers import Range
 
 
@@ -35,3 +37,24 @@ def cache_folder() -> Path:
 
 def cache_bytes() -> int:
     return _whole("NOISE_CACHE_MB", 256, 1, 10**6) * 2**20
+
+
+def redis_url() -> str | None:
+    return os.environ.get("NOISE_REDIS_URL") or None
+
+
+def path_prefix() -> str:
+    """With a slash at each end."""
+    prefix = os.environ.get("NOISE_PATH_PREFIX", "").strip("/")
+    if not re.fullmatch(r"[\w.~/-]*", prefix, re.ASCII):
+        raise InputError(f"NOISE_PATH_PREFIX is {quoted(prefix)}. Write a plain path, such as /noise.")
+    return f"/{prefix}/" if prefix else "/"
+
+
+def proxies() -> int:
+    return _whole("NOISE_PROXIES", 0, 0, 10)
+
+
+def embedders() -> str:
+    """The sites that may frame the embed view, as a frame-ancestors list."""
+    return " ".join(os.environ.get("NOISE_EMBEDDERS", "").replace(";", " ").split()) or "*"

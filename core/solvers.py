@@ -3,11 +3,16 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import reduce
+from itertools import islice
 from typing import Generic, TypeVar
 
 from core import methods
+from core.arrays import Floats
 from core.cache.store import key_of, store
 from core.errors import InputError
+from core.growth_rate import spurious
+from core.growth_rate.law import Law
 from core.limits import PAGE
 from core.scenario import Scenario
 from core.simulation.batches import Batches
@@ -18,6 +23,7 @@ from core.theory.lna import Prediction
 from core.theory.master import Solution
 
 Result = TypeVar("Result")
+_WAIT_FOR_OTHERS = 0.25  # seconds
 
 
 @dataclass(frozen=True)
@@ -70,6 +76,16 @@ def at_equilibrium(
     return job(measure, scenario, theory, key=(scenario.rates_key, scenario.seed, state, theory.species))
 
 
+def own_fits(scenario: Scenario) -> Job[spurious.Fits]:
+    return job(spurious.fit_runs, scenario, key=(scenario.theory_key, scenario.seed))
+
+
+def experiment(scenario: Scenario) -> list[Job[Floats]]:
+    """The parts of the spurious-estimates experiment."""
+    noise, seed = spurious.noise_only(Law.of(scenario)), scenario.seed
+    return [job(spurious.run_part, noise, seed, part, key=(noise, seed, part)) for part in range(spurious.PARTS)]
+
+
 @dataclass(frozen=True)
 class Growing:
     """An ensemble on its way to `total` runs, which is fewer than were asked for if the budget says so."""
@@ -92,12 +108,12 @@ def grow(scenario: Scenario, deadline: float | None, method: str = "ssa") -> Gro
     growing = _furthest(key)
     if deadline is None or (growing and growing.finished):
         return growing
-    with store().claim(key) as claimed:
-        if not claimed:
-            return growing
+    with store().claim(key, _WAIT_FOR_OTHERS) as claimed:
         growing = _furthest(key)
+        if not claimed or (growing and growing.finished):
+            return growing
         try:
-            growing = _extend(methods.batches(scenario, PAGE, method), growing, deadline)
+            growing = _extend(methods.distributed(scenario, PAGE, method), growing, deadline)
         except InputError as refusal:
             store().put(key, refusal)
             raise
@@ -121,8 +137,9 @@ def _extend(batches: Batches, growing: Growing | None, deadline: float) -> Growi
         growing = Growing(first, min(batches.runs, batches.affordable(cost)), cost)
         if time.monotonic() >= deadline:
             return growing
-    for batch in batches.after(growing.ensemble.runs, growing.cost_of_a_run, growing.total):
-        growing = replace(growing, ensemble=merge(growing.ensemble, batches.run(batch)))
+    later = batches.after(growing.ensemble.runs, growing.cost_of_a_run, growing.total)
+    while some := list(islice(later, batches.at_once)):
+        growing = replace(growing, ensemble=reduce(merge, batches.results(some), growing.ensemble))
         if time.monotonic() >= deadline:
             break
     return growing

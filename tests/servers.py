@@ -37,7 +37,7 @@ def ask(url, query, settled=False):
         return json.load(response)["response"]["reply"]["data"]
 
 
-def wait_until(condition, seconds=180):
+def wait_until(condition, seconds=150):
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
         with suppress(OSError):

@@ -5,6 +5,8 @@ import sys
 import urllib.request
 import zipfile
 
+import pytest
+
 from tests.servers import COMMAND, ROOT, ask, serving
 
 
@@ -51,3 +53,20 @@ print(sorted({"app", "components", "dash", "plotly"} & set(sys.modules)))
         subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True, check=True).stdout
         == "[]\n"
     )
+
+
+def test_it_serves_from_a_read_only_file_system():
+    locked = [
+        "unshare",
+        "--map-root-user",
+        "--mount",
+        "sh",
+        "-c",
+        'for m in / /tmp "$PWD"; do mount -o remount,bind,ro "$m"; done; ! touch /tmp/w && exec "$@"',
+        "sh",
+    ]
+    if not shutil.which("unshare") or subprocess.run([*locked, "true"], capture_output=True).returncode:
+        pytest.skip("This system does not let a test make the file system read-only.")
+    with serving([*locked, *COMMAND, "--no-browser", "--workers", "1"]) as server:
+        assert ask(server.url, {"N": "500", "sim.runs": "50"}, settled=True)["figures"][0] == ["Equilibrium ", "400"]
+        assert "kept in memory only" in server.log()

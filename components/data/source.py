@@ -6,6 +6,7 @@ from hashlib import blake2b
 from dash import ClientsideFunction, Dash, Input, Output, dcc, html
 from dash.development.base_component import Component
 
+from components import admission
 from components.figure import Json, Picture
 from components.messages import Request, Upload
 from components.panel import Panel, action, attributes
@@ -112,7 +113,8 @@ def draw(view: View) -> Picture:
 
 def answer(sent: object) -> Json:
     try:
-        return {"text": simulate_census(link.read(Request.of(sent).query))}
+        asked = Request.of(sent)
+        return {"text": admission.on_demand(asked.client, lambda: simulate_census(link.read(asked.query)))}
     except InputError as error:
         return {"error": str(error)}
 

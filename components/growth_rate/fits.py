@@ -7,29 +7,20 @@ from components.figure import Json, Picture
 from components.panel import Panel
 from components.view import View
 from core import solvers
-from core.arrays import Floats
 from core.errors import LimitError, NotApplicableError
 from core.growth_rate import spurious
 from core.growth_rate.law import Law
-from core.growth_rate.simulation import trajectories
-from core.growth_rate.spurious import Experiment, Fit
+from core.growth_rate.spurious import Experiment, Fits
 from core.numbers import magnitude, readable
-from core.scenario import Scenario
 from core.theory.extinction import LN10
 
-_DRAWN, _FITTED, _SCATTERED = 8, 150, 1500
+_DRAWN, _SCATTERED = 8, 1500
 _SYMBOLS = {"rho": "ρ", "theta": "θ", "rho_hat": "fitted ρ", "capacity_hat": "fitted capacity"}
 
 
-def _fit_runs(scenario: Scenario) -> tuple[Floats, Floats, list[Fit]]:
-    times = np.linspace(0, scenario.until, len(spurious.TIMES))
-    log_x = trajectories(Law.of(scenario), times, scenario.seed, range(_FITTED), 4e8, spurious.RUNAWAY).paths[:, :, 1]
-    return times, log_x, [spurious.fit_logistic(times, run) for run in log_x]
-
-
-def _own(view: View) -> tuple[Floats, Floats, list[Fit]] | None:
+def _own(view: View) -> Fits | None:
     try:
-        return view.slow(solvers.job(_fit_runs, view.scenario, key=(view.scenario.theory_key, view.scenario.seed)))
+        return view.slow(solvers.own_fits(view.scenario))
     except LimitError as reason:
         raise NotApplicableError(str(reason)) from None
 
@@ -60,7 +51,7 @@ def _curves(view: View) -> Picture:
 
 def _capacities(view: View) -> Picture:
     own, capacity = _own(view), Law.of(view.scenario).capacity
-    found = np.log10([fit.capacity_hat for fit in own[2] if fit.failure < 0] if own else [])
+    found = np.log10([fit.capacity_hat for fit in own.fits if fit.failure < 0] if own else [])
     if not len(found):
         return Picture(
             "No fit succeeded, so there are no fitted capacities." if own else "This waits for the simulation."
@@ -81,12 +72,8 @@ def _capacities(view: View) -> Picture:
 
 def _experiment(view: View) -> Experiment | None:
     """The parts that are done so far."""
-    noise, seed = spurious.noise_only(Law.of(view.scenario)), view.scenario.seed
     try:
-        parts = [
-            view.slow(solvers.job(spurious.run_part, noise, seed, i, key=(noise, seed, i)))
-            for i in range(spurious.PARTS)
-        ]
+        parts = [view.slow(job) for job in solvers.experiment(view.scenario)]
     except LimitError as reason:
         raise NotApplicableError(str(reason)) from None
     done = [part for part in parts if part is not None]

@@ -10,6 +10,7 @@ from components.view import View
 from core.arrays import Floats
 from core.histogram import Histogram
 from core.numbers import percent, readable
+from core.priority import step_aside
 from core.simulation.ensemble import Ensemble
 from core.theory.master import Solution
 from core.theory.peaks import peaks
@@ -94,6 +95,7 @@ def _window(
 
 
 def _reading(view: View, truth: Solution | Ensemble, binned: _Binned, time: int) -> str:
+    step_aside()
     sampled, zero = isinstance(truth, Ensemble), truth.zero[time, view.species]
     found = [
         readable(round(binned.first[time] + binned.width[time] * at), 6) for at in peaks(binned.weights[time], sampled)

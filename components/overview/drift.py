@@ -25,7 +25,7 @@ def draw(view: View) -> Picture:
     growth = law.jacobian[:, 0, 0]
     rates = view.model.network.rates_at(view.scenario.values, counts[None, :], exact=False)
     jumps = field.stoichiometry[0]
-    birth, death = (np.maximum(sign * jumps, 0) @ np.nan_to_num(rates) / size for sign in (1, -1))
+    birth, death = (np.maximum(sign * jumps, 0) @ figure.where(np.isfinite(rates), rates) / size for sign in (1, -1))
     a1 = law.drift[:, 0] / size
     traces = [
         figure.line(phi, a1, "a₁ = b − d"),

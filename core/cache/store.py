@@ -3,8 +3,9 @@
 import logging
 import pickle
 import threading
+import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from hashlib import blake2b
 from typing import Any, TypeVar
@@ -22,6 +23,7 @@ from core.errors import InputError
 Result = TypeVar("Result")
 _MEMORY_BYTES = 32 * 2**20
 _PATIENCE = 15.0  # seconds to wait for someone else's equal computation before doing it too
+_REST = 5.0
 _SEAL = 16
 log = logging.getLogger(__name__)
 
@@ -35,11 +37,21 @@ def _seal(key: str, payload: bytes) -> bytes:
     return blake2b(payload, digest_size=_SEAL, key=key.encode()).digest()
 
 
+def sealed(key: str, value: object) -> bytes:
+    payload = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+    return _seal(key, payload) + payload
+
+
+def unsealed(key: str, entry: bytes | None) -> Any:
+    """None for an entry that is damaged, or that was filed under another key."""
+    return pickle.loads(entry[_SEAL:]) if entry and entry[:_SEAL] == _seal(key, entry[_SEAL:]) else None
+
+
 class Store:
     """`backend` is a flask-caching back end with a `lock` method, or None. Its faults are logged and ignored."""
 
     def __init__(self, backend: Any) -> None:
-        self._backend = backend
+        self._shared, self._resting_until = backend, 0.0
         self._memory: LRUCache[str, bytes] = LRUCache(_MEMORY_BYTES, getsizeof=len)
         self._claims: WeakValueDictionary[str, threading.Semaphore] = WeakValueDictionary()
         self._reported: TTLCache[str, bool] = TTLCache(16, ttl=60)
@@ -47,26 +59,32 @@ class Store:
 
     @contextmanager
     def _forgiving(self) -> Iterator[None]:
+        began = time.monotonic()
         try:
             yield
         except Exception as error:
+            if time.monotonic() - began > 0.2:
+                self._resting_until = time.monotonic() + _REST
             with self._mutex:
                 if (kind := type(error).__name__) not in self._reported:
                     self._reported[kind] = True
                     log.warning("The shared cache failed, so results are computed again: %s: %s", kind, error)
 
+    @property
+    def _backend(self) -> Any:
+        """None for a while after a slow failure, so that a server that is down does not delay every request."""
+        return self._shared if time.monotonic() >= self._resting_until else None
+
     def own(self, key: str) -> Any:
-        """What this process last stored or read, or None."""
+        """What this process last stored, or None."""
         with self._mutex:
-            payload = self._memory.get(key)
-        return payload and pickle.loads(payload)
+            entry = self._memory.get(key)
+        return entry and pickle.loads(entry[_SEAL:])
 
     def shared(self, key: str) -> Any:
-        """What any worker last stored, or None. An entry that is damaged or filed under another key is a miss."""
+        """What any worker last stored, or None."""
         with self._forgiving():
-            entry = self._backend.get(key) if self._backend else None
-            if entry and entry[:_SEAL] == _seal(key, payload := entry[_SEAL:]):
-                return pickle.loads(payload)
+            return unsealed(key, backend.get(key)) if (backend := self._backend) else None
         return None
 
     def get(self, key: str) -> Any:
@@ -75,13 +93,13 @@ class Store:
         return self.shared(key) if found is None else found
 
     def put(self, key: str, value: object) -> None:
-        payload = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
-        if len(payload) <= _MEMORY_BYTES:
+        entry = sealed(key, value)
+        if len(entry) <= _MEMORY_BYTES:
             with self._mutex:
-                self._memory[key] = payload
-        if self._backend:
+                self._memory[key] = entry
+        if backend := self._backend:
             with self._forgiving():
-                self._backend.set(key, _seal(key, payload) + payload)
+                backend.set(key, entry)
 
     @contextmanager
     def claim(self, key: str, wait: float = 0.0) -> Iterator[bool]:
@@ -93,9 +111,9 @@ class Store:
             return
         held, claimed = ExitStack(), True
         try:
-            if self._backend:
+            if backend := self._backend:
                 with self._forgiving():
-                    claimed = held.enter_context(self._backend.lock(key, wait))
+                    claimed = held.enter_context(backend.lock(key, wait))
             yield claimed
         finally:
             with self._forgiving():
@@ -119,20 +137,22 @@ class Store:
         return found[0]
 
 
+def _backend(**config: object) -> Any:
+    with (holder := Flask(__name__)).app_context():
+        return Cache(holder, with_jinja2_ext=False, config=config).cache
+
+
 @cache
 def store() -> Store:
     """This process's store, set up from the environment."""
-    folder = private_folder("results")
-    config = {
-        "CACHE_TYPE": "core.cache.folder.BoundedFolder",
-        "CACHE_DIR": folder,
-        "CACHE_BYTES": settings.cache_bytes(),
-    }
-    try:
-        if folder:
-            with (holder := Flask(__name__)).app_context():
-                return Store(Cache(holder, with_jinja2_ext=False, config=config).cache)
-    except OSError as error:
-        log.warning("The cache folder cannot be used: %s", error)
+    if url := settings.redis_url():
+        return Store(_backend(CACHE_TYPE="core.cache.redis.SharedRedis", CACHE_REDIS_URL=url))
+    with suppress(OSError):
+        if folder := private_folder("results"):
+            return Store(
+                _backend(
+                    CACHE_TYPE="core.cache.folder.BoundedFolder", CACHE_DIR=folder, CACHE_BYTES=settings.cache_bytes()
+                )
+            )
     log.warning("No private, writable cache folder was found, so results are kept in memory only.")
     return Store(None)

@@ -10,11 +10,14 @@ from core.arrays import Floats
 from core.errors import LimitError
 from core.growth_rate.law import Law
 from core.growth_rate.simulation import trajectories
+from core.priority import step_aside
+from core.scenario import Scenario
 
 PAIRS, RUNS, PARTS = 250, 30, 10
 RHO, THETA = (0.1, 2.0), (-1.0, 1.0)  # the ranges from which the pairs are drawn, uniformly
 START = {"r": 0.9, "x": 1.0}
 TIMES = np.linspace(0, 10, 51)
+_OWN_RUNS = 150
 RUNAWAY = 50.0  # in ln x
 _NO_PLATEAU = np.log(100.0)  # a fitted capacity this many times past the data is no estimate
 FAILURES = ("ran away", "never levelled off", "did not converge")
@@ -42,6 +45,7 @@ def logistic(times: Floats, start: float, rate: float, capacity: float) -> Float
 
 def fit_logistic(times: Floats, log_x: Floats) -> Fit:
     """Least squares on x itself, through the known start."""
+    step_aside()
     if not np.all(np.abs(log_x - log_x[0]) < RUNAWAY):
         return Fit(failure=0)
     x = np.exp(log_x - log_x.max())
@@ -60,6 +64,19 @@ def fit_logistic(times: Floats, log_x: Floats) -> Fit:
     if status not in (1, 2, 3, 4):
         return Fit(failure=2)
     return Fit(rate, np.exp(log_capacity + log_x.max()), 1 - np.mean(report["fvec"] ** 2) / np.var(x))
+
+
+class Fits(NamedTuple):
+    times: Floats
+    log_x: Floats  # run, time
+    fits: list[Fit]
+
+
+def fit_runs(scenario: Scenario) -> Fits:
+    """Fits to some runs of the scenario itself."""
+    times = np.linspace(0, scenario.until, len(TIMES))
+    log_x = trajectories(Law.of(scenario), times, scenario.seed, range(_OWN_RUNS), 4e8, RUNAWAY).paths[:, :, 1]
+    return Fits(times, log_x, [fit_logistic(times, run) for run in log_x])
 
 
 def noise_only(law: Law) -> Law:

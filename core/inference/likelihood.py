@@ -12,6 +12,7 @@ from core.errors import InputError, LimitError, NotApplicableError
 from core.inference.census import Census
 from core.inference.transitions import exact_transitions, gaussian_transitions
 from core.numbers import readable
+from core.priority import step_aside
 from core.scenario import Scenario
 from core.theory import lna
 from core.theory.field import Field
@@ -49,6 +50,7 @@ class Likelihood:
 
     def forecasts(self, changes: Mapping[str, float], thorough: bool = True) -> Forecasts:
         """At the scenario's values with these changes. Unless `thorough`, only the probabilities are good."""
+        step_aside()
         values = {**self.scenario.values, **changes}
         forecasts, work = self._exact(values, thorough) if self.method == "exact" else self._gaussian(values)
         self.last_work = min(work, MOST_WORK)

@@ -18,8 +18,13 @@ from core.model.parser import parse
 from core.numbers import Range, plain
 
 Kind = Literal["events", "map", "growth-rate"]
+Changes = dict[str, float | str]  # keys of a link, as a data file writes them
 OWN = "custom"
 COUNT = Range(0, limits.START, whole=True)
+
+
+def as_query(changes: Changes) -> dict[str, str]:
+    return {key: value if isinstance(value, str) else plain(value) for key, value in changes.items()}
 
 
 class _Frozen(BaseModel):
@@ -41,12 +46,12 @@ class Control(_Frozen):
 
 class Preset(_Frozen):
     title: str
-    link: dict[str, float | str] = {}
+    link: Changes = {}
     mark: str | None = None  # where its name goes, if it is marked on a map of the parameters
 
     @property
     def query(self) -> dict[str, str]:
-        return {key: value if isinstance(value, str) else plain(value) for key, value in self.link.items()}
+        return as_query(self.link)
 
 
 class Logistic(_Frozen):

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from core import files
+from core import files, link, saved
 from core.errors import InputError, NotApplicableError, quoted
 from core.model import catalog
 from core.model.catalog import Model
@@ -22,13 +22,17 @@ def model_text(content: bytes) -> str:
     return to_text(text)
 
 
-def load(name_or_path: str) -> Model:
-    """A built-in model, or else the model in that file."""
+def load(name_or_path: str) -> Model | Scenario:
+    """A built-in model, the model or the saved scenario in a file, or the scenario of a link."""
+    if re.match(r"\?|https?://", name_or_path):
+        return link.read(saved.from_address(name_or_path))
     if name_or_path in catalog.built_in():
         return catalog.named(name_or_path)
     if re.fullmatch(r"[\w-]{0,200}", name_or_path) and not Path(name_or_path).is_file():
         raise InputError(f"{quoted(name_or_path)} is neither a model ({', '.join(catalog.built_in())}) nor a file.")
-    return catalog.from_text(model_text(files.read(name_or_path)))
+    content = files.read(name_or_path)
+    query = saved.from_file(files.decoded(content))
+    return catalog.from_text(model_text(content)) if query is None else link.read(query)
 
 
 def text_of(scenario: Scenario) -> str:

@@ -126,7 +126,7 @@ class _Reader:
                 raise InputError(self._unknown(name))
         full = bounded(substitute(formula, self.written_out))
         for node in walk(formula):
-            if isinstance(node, Call) and node.operation == "^":
+            if isinstance(node, Call) and node.operation == "^" and not _uses_mass_action(node.operands[1]):
                 exponent = simplified(node.operands[1])
                 if isinstance(exponent, Number) and not abs(exponent.value) <= limits.EXPONENT:
                     raise LimitError(f"an exponent is past the limit of {limits.EXPONENT}. Use a smaller one.")

@@ -11,6 +11,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from core.errors import LimitError
 from core.limits import Budget
 from core.numbers import readable
+from core.priority import step_aside
 from core.simulation.ensemble import Ensemble, merge, summarise
 from core.simulation.sampler import Sampler
 
@@ -31,6 +32,7 @@ class Batches:
                 f"{readable(budget.run)}. Shorten the duration, or make the population smaller or slower.",
                 "sim.until",
             )
+        self.run_later, self.at_once = self.run, 1  # how the batches after the first are run: see `core.cluster`
         self._lifelines = [sampler.scenario.lifelines(k) for k in range(len(sampler.scenario.start))]
         self.first = range(min(self.runs, 256, self._size(_FIRST_BATCH_COST / max(sampler.cost, 1))))
 
@@ -60,22 +62,26 @@ class Batches:
 
     def run(self, batch: range) -> Ensemble:
         runs = self.sampler.sample(batch.start, len(batch), self.budget.batch)
+        step_aside()
         return summarise(runs, self.sampler.scenario.model.steps, self._lifelines)
 
-
-def in_order(submit: Callable[[range], "Future[Ensemble]"], batches: Iterable[range], ahead: int) -> Iterator[Ensemble]:
-    """The batches' results, with at most `ahead` of them under way or waiting, which keeps memory flat."""
-    waiting: deque[Future[Ensemble]] = deque()
-    try:
-        for batch in batches:
-            waiting.append(submit(batch))
-            if len(waiting) >= ahead:
-                yield waiting.popleft().result()
-        while waiting:
-            yield waiting.popleft().result()
-    finally:
-        for future in waiting:
-            future.cancel()
+    def results(self, later: Iterable[range], threads: int = 1) -> Iterator[Ensemble]:
+        """In order. Only a few are under way or waiting at any moment, which keeps memory flat."""
+        threads = max(threads, self.at_once)
+        if threads == 1:
+            yield from map(self.run_later, later)
+            return
+        waiting: deque[Future[Ensemble]] = deque()
+        with ThreadPoolExecutor(threads) as pool:
+            try:
+                for batch in later:
+                    waiting.append(pool.submit(self.run_later, batch))
+                    if len(waiting) >= 2 * threads:
+                        yield waiting.popleft().result()
+                while waiting:
+                    yield waiting.popleft().result()
+            finally:
+                pool.shutdown(cancel_futures=True)
 
 
 def simulate(batches: Batches, threads: int = 1, progress: Callable[[int], None] = lambda done: None) -> Ensemble:
@@ -85,9 +91,7 @@ def simulate(batches: Batches, threads: int = 1, progress: Callable[[int], None]
     cost = ensemble.cost / ensemble.runs
     if cost > 2 * batches.sampler.cost:
         batches.check_total(cost)
-    with ThreadPoolExecutor(threads) as pool:
-        rest = batches.after(ensemble.runs, cost, batches.runs)
-        for batch in in_order(lambda batch: pool.submit(batches.run, batch), rest, 2 * threads):
-            ensemble = merge(ensemble, batch)
-            progress(ensemble.runs)
+    for batch in batches.results(batches.after(ensemble.runs, cost, batches.runs), threads):
+        ensemble = merge(ensemble, batch)
+        progress(ensemble.runs)
     return ensemble

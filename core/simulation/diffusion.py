@@ -118,7 +118,7 @@ class Diffusion:
         slopes = (
             np.where(counts[:, None, :] > 1e-3, np.abs(survey(field, counts).jacobian), 0.0).sum(axis=2).max(axis=1)
         )
-        self.step_cost = 12.0 * (len(field.tape.code) + len(field.rates))
+        self.step_cost = 10.0 * (len(field.tape.code) + len(field.rates)) * (1 + len(field.origin))
         self.cost = self.step_cost * (scenario.until * max(slopes.mean(), field.beta) / tolerance + scenario.points)
 
     def sample(self, first: int, count: int, budget: float) -> Runs:

@@ -6,7 +6,7 @@ import numpy as np
 
 from core.arrays import Floats
 from core.errors import InputError, LimitError
-from core.model.tape import compile_tape
+from core.model.tape import EXP, LOG, POWER, compile_tape
 from core.scenario import Scenario
 from core.simulation import kernel
 from core.simulation.sampler import Runs
@@ -43,7 +43,8 @@ class Gillespie:
         """`events` is the number that a run is expected to take."""
         self.scenario, self.process = scenario, prepare(scenario)
         tape = self.process.tape
-        self.weight = max(1.0, (len(tape.code) + len(tape.results) + len(self.process.jumps)) / 16)
+        library_calls = int(np.isin(tape.code[:, 0], (POWER, EXP, LOG)).sum())  # these are not vectorised
+        self.weight = max(1.0, (len(tape.code) + len(tape.results) + len(self.process.jumps)) / 16) + 3 * library_calls
         self.cost = self.weight * events + _EVENTS_PER_TICK * self.process.ticks
 
     def trajectories(self, first: int, count: int, budget: float) -> Runs:

@@ -10,6 +10,7 @@ from scipy.linalg import lapack
 
 from core.arrays import Floats
 from core.errors import LimitError
+from core.priority import step_aside
 from core.theory.chain import Chain
 
 _ABOVE, _BELOW = Polynomial([1, 2 / 5, 1 / 20]), Polynomial([1, -3 / 5, 3 / 20, -1 / 60])
@@ -48,6 +49,7 @@ class Propagator:
 
     def advance(self, until: float) -> None:
         while self.time < until:
+            step_aside()
             parts = max(1.0, np.ceil((until - self.time) / self._step))
             step = (until - self.time) / parts
             if self._attempt(step):

@@ -51,7 +51,7 @@ def test_overlays_are_off_until_asked_for_and_go_into_the_link_and_the_downloads
         visitor.wait()
     assert {"diffusion", "next order"} <= set(visitor.names("mean"))
     assert visitor.query["view.diffusion"] == "1"
-    assert b"n_mean_diffusion" in visitor.download(page.get_by_role("button", name="Download CSV"))
+    assert b"n_mean_diffusion" in visitor.download_from_menu("Curves over time")
     assert b'"next order","time t",150' in visitor.download(
         page.locator('[data-panel="mean"]').get_by_role("button", name="CSV")
     )

@@ -110,4 +110,4 @@ def test_downloads(visitor):
     panel = page.locator('[data-panel="variance"]')
     assert b"c=0.2" in visitor.download(panel.get_by_role("button", name="SVG"))
     assert visitor.download(panel.get_by_role("button", name="PNG")).startswith(b"\x89PNG")
-    assert b"n_variance_ssa" in visitor.download(page.get_by_role("button", name="Download"))
+    assert b"n_variance_ssa" in visitor.download_from_menu("Curves over time")

@@ -53,3 +53,7 @@ class Visitor:
         with self.page.expect_download() as started:
             button.click()
         return started.value.path().read_bytes()
+
+    def download_from_menu(self, name):
+        self.page.get_by_text("Download", exact=True).click()
+        return self.download(self.page.get_by_role("button", name=name))

@@ -1,11 +1,10 @@
 import csv
-from urllib.parse import parse_qsl
 
 import pytest
 
 from components import downloads
 from components.application import build_app
-from core import link
+from core import link, saved
 from tests.scenarios import scenario
 from tests.servers import callback_body
 
@@ -43,6 +42,6 @@ def test_a_bad_link_still_shows_the_rest_of_its_scenario(post):
 def test_a_download_holds_the_numbers_and_the_link_that_reproduces_them():
     lines = downloads.export({"query": {"sim.until": "40", "sim.runs": "50"}})["content"].splitlines()
     (query,) = (line.partition("?")[2] for line in lines if line.startswith("# link"))
-    assert link.read(dict(parse_qsl(query))) == scenario("levins", until=40, runs=50)
+    assert link.read(saved.from_address(f"?{query}")) == scenario("levins", until=40, runs=50)
     last = list(csv.DictReader(line for line in lines if not line.startswith("#")))[-1]
     assert (float(last["n_mean_lna"]), float(last["n_mean_exact"])) == pytest.approx((390.963, 386.532), rel=1e-5)

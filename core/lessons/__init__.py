@@ -1,0 +1,1 @@
+"""Short lessons: data files whose figures the engine computes."""

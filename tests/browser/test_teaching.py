@@ -1,0 +1,97 @@
+import pytest
+from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect
+
+
+def serious(page):
+    violations = Axe().run(page).response["violations"]
+    return [
+        (each["id"], each["nodes"][0]["html"][:120]) for each in violations if each["impact"] in ("serious", "critical")
+    ]
+
+
+@pytest.mark.parametrize("model", ["predator-prey", "growth-rate-noise"])
+def test_axe_finds_nothing_serious_on_any_tab_in_either_theme(visitor, model):
+    page = visitor.open({"model": model, "sim.runs": 32, "view.lesson": "list"})
+    for fold in page.locator("#sidebar summary").all():
+        fold.click()
+    for tab in page.get_by_role("tab").all():
+        tab.click()
+        if tab.inner_text() == "Data":
+            page.get_by_role("button", name="Simulate a census").click()
+            expect(visitor.reading("source")).to_contain_text("3 series")
+            page.get_by_role("button", name="Edit this model").click()
+        visitor.wait()
+        for _ in ("light", "dark"):
+            assert serious(page) == []
+            page.get_by_role("button", name="dark theme").click()
+
+
+def test_a_lesson_by_keyboard_and_by_link(visitor):
+    page = visitor.open({"view.lesson": "same-mean"})
+    expect(visitor.box("n")).to_have_value("800")
+    page.get_by_role("button", name="Nothing").press("Enter")
+    expect(page.locator(".answer")).to_contain_text("from 200 to 1,000")
+    expect(visitor.box("split")).to_have_value("0")
+    expect(page.get_by_role("button", name="Nothing")).to_contain_text("your guess")
+    assert serious(page) == []
+    page.get_by_role("button", name="Next", exact=True).press("Enter")
+    expect(page.locator("#model")).to_have_value("logistic")
+    page.go_back()
+    expect(page.locator(".answer")).to_contain_text("from 200 to 1,000")
+
+
+def test_tabs_move_with_the_arrow_keys(visitor):
+    page = visitor.open({"sim.runs": 32})
+    page.get_by_role("tab", name="Overview").press("ArrowLeft")
+    expect(page.get_by_role("tab", name="Data")).to_be_focused()
+    expect(page.get_by_role("tabpanel", name="Data")).to_be_visible()
+
+
+def test_presenting(visitor):
+    page = visitor.open({"sim.runs": 32})
+    width = "plot.data.find(trace => trace.name === 'predicted').line.width"
+    thin = visitor.plot("mean", width)
+    page.get_by_role("button", name="Present").click()
+    assert visitor.plot("mean", width) > 1.4 * thin
+    page.keyboard.press("2")
+    expect(page.locator(".panel:visible h2")).to_have_text(["Mean over time"])
+    page.keyboard.press("n")
+    expect(page.locator(".panel:visible h2")).to_contain_text(["Distribution"])
+    page.keyboard.press("p")
+    expect(page.get_by_role("button", name="Pause")).to_be_visible()
+    page.keyboard.press("Escape")
+    expect(page.locator(".panel:visible")).to_have_count(4)
+
+
+def test_the_embed_view_works_in_another_sites_frame(visitor):
+    page = visitor.page
+    page.route("http://localhost/course", lambda route: route.fulfill(content_type="text/html", body=frame))
+    frame = f'<iframe width="1000" height="700" src="{visitor.url}/?view.embed=1&sim.runs=32"></iframe>'
+    page.context.grant_permissions(["local-network-access"])
+    page.goto("http://localhost/course")
+    inside = page.frame_locator("iframe")
+    expect(inside.locator("#verdict")).to_contain_text("holds")
+    expect(inside.locator("header")).to_be_hidden()
+    visitor.requests.remove("http://localhost/course")
+
+
+def test_a_saved_scenario_opens_again(visitor):
+    page = visitor.open({"model": "moran", "N": 77, "sim.runs": 32, "view.tab": "extinction"})
+    saved = visitor.download_from_menu("This scenario")
+    page.select_option("#model", "levins")
+    page.get_by_text("Download", exact=True).click()
+    with page.expect_file_chooser() as chooser:
+        page.get_by_role("button", name="Open a saved file").click()
+    chooser.value.set_files({"name": "s.json", "mimeType": "application/json", "buffer": saved})
+    expect(visitor.box("N")).to_have_value("77")
+    expect(page.get_by_role("tab", name="Extinction")).to_have_attribute("aria-selected", "true")
+
+
+def test_a_first_load_is_under_3_mb_and_a_second_transfers_no_static_file(visitor):
+    sizes = "performance.getEntriesByType('resource').map(each => [each.name, each.transferSize])"
+    page = visitor.open()
+    expect(page.locator(".equations mjx-container")).to_have_count(2)
+    assert 1e6 < sum(size for _, size in page.evaluate(sizes)) < 3e6
+    visitor.open({"sim.runs": 32})
+    assert [name for name, size in page.evaluate(sizes) if size > 1000 and (".js" in name or ".css" in name)] == []

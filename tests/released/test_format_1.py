@@ -1,0 +1,58 @@
+"""What users have stored must open whole in every release. Add to these files and links; never change them."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from components.view import Effort
+from core import link, saved
+from core.scenario import Environment
+from tests.commands import refusal, report
+from tests.pictures import drawn
+
+HERE = Path(__file__).parent
+LINKS = {
+    "?model=levins&c=0.2&N=500": ("overview", "450"),
+    "?link.version=1&model=allee&split=0.4&sim.until=30&sim.runs=50&sim.seed=3&view.time=12": ("overview", "1,000"),
+    "?view.diffusion=1&view.next-order=1&view.survivors=1": ("overview", "800"),
+    "?view.present=1&view.panel=mean&view.theme=dark&view.embed=1": (
+        "overview",
+        "800",
+    ),
+    "?model=predator-prey&view.species=F&view.other=H&view.tab=extinction": ("extinction", "36.9"),
+    "?model=logistic&env.parameter=K&env.sd=20&env.time=5&view.tab=fluctuations": ("fluctuations", "500"),
+    "?model=contest&view.tab=compare#compare.1=model%3Dplants%26N%3D400": ("compare", "800"),
+    "?model=custom&model.from=malthus&set.model=6&view.tab=data"
+    "#model.text=-%3E+n%3B+model%0An+-%3E+%3B+n%0An%3D0%3Bmodel%3D1": (
+        "data",
+        "6",
+    ),
+    "?model=growth-rate-noise&rho=1&view.tab=spurious&view.lesson=good-fit&view.step=2": ("spurious", "A"),
+}
+
+
+@pytest.mark.parametrize("address", LINKS)
+def test_links(address):
+    found = drawn(saved.from_address(address), Effort.QUICK)
+    assert (found["tab"], found["figures"][0][1]) == LINKS[address]
+
+
+def test_what_a_short_link_leaves_out_keeps_its_meaning():
+    for name, expected in json.loads((HERE / "defaults-1.json").read_text()).items():
+        found = link.read({"model": name})
+        assert {**found.values, "until": found.until, "runs": found.runs, "noisy": found.model.noisy} == expected
+
+
+def test_a_saved_scenario():
+    found = link.read(saved.from_file((HERE / "scenario-1.json").read_text("utf-8")))
+    assert (found.until, found.seed, found.environment) == (40, 7, Environment("d", 0.05, 0.25))
+    assert report("analyse", HERE / "scenario-1.json")["equilibria"][1]["state"] == {"φ": pytest.approx(400)}
+
+
+def test_the_command_line_takes_a_link_and_names_a_damaged_file(tmp_path):
+    assert report("analyse", "https://example.org/?c=0.2", "--set=N=500")["equilibria"][1]["state"] == {
+        "n": pytest.approx(450)
+    }
+    (tmp_path / "cut.json").write_text('{"format": "demo')
+    assert "damaged" in refusal("run", tmp_path / "cut.json")
