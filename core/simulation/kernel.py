@@ -40,7 +40,8 @@ class Process(NamedTuple):
 class _Lanes(NamedTuple):
     registers: Floats
     cumulative: Floats
-    deficit: Floats  # the sum of a lane's negative rates
+    total: Floats
+    wait: Floats
     clock: Floats
     due: Floats  # the time of the next tick
     pick: Floats
@@ -87,40 +88,60 @@ def _evaluate(tape: Tape, registers: Floats, width: int) -> None:
 
 
 @inlined
-def _accumulate(tape: Tape, lanes: _Lanes, width: int) -> None:
-    """Row j + 1 of `cumulative` becomes the sum of the rates up to event j, each floored at zero."""
-    deficit = lanes.deficit
-    for j in range(len(tape.results)):
-        rates, scale = lanes.registers[tape.results[j]], tape.scales[j]
-        before, after = lanes.cumulative[j], lanes.cumulative[j + 1]
-        for k in range(width):
-            rate = scale * rates[k]
-            floored = 0.0 if rate < 0 else rate
-            deficit[k] += rate - floored
-            after[k] = before[k] + floored
+def _checked(rate: float, negligible: float) -> float:
+    """Zero for a rate that is barely negative, and NaN for one that is truly so, which then shows in the total."""
+    return np.nan if rate < -negligible else 0.0 if rate < 0 else rate
 
 
 @inlined
-def _draw(lanes: _Lanes, negligible: float, width: int) -> None:
-    """Move each clock to its next event, choose that event, and flag the lanes that need attention first."""
-    totals, clock, counter, pick = lanes.cumulative[-1], lanes.clock, lanes.counter, lanes.pick
-    due, deficit, flagged = lanes.due, lanes.deficit, lanes.flagged
+def _accumulate(tape: Tape, lanes: _Lanes, negligible: float, width: int) -> None:
+    """Row j of `cumulative` becomes the sum of the rates up to event j."""
+    total = lanes.total
+    for j in range(len(tape.results)):
+        rates, scale, out = lanes.registers[tape.results[j]], tape.scales[j], lanes.cumulative[j]
+        if j == 0:
+            for k in range(width):
+                out[k] = total[k] = _checked(scale * rates[k], negligible)
+        else:
+            for k in range(width):
+                out[k] = total[k] = total[k] + _checked(scale * rates[k], negligible)
+
+
+@inlined
+def _draw(lanes: _Lanes, width: int) -> None:
+    """Move each clock to its next event, choose that event, and flag the lanes that need attention first.
+
+    As one loop, its chain of dependent steps would be too long for the processor to overlap one lane with the next.
+    """
+    total, clock, counter, pick, wait = lanes.total, lanes.clock, lanes.counter, lanes.pick, lanes.wait
+    due, flagged = lanes.due, lanes.flagged
     for k in range(width):
-        total, count = totals[k], counter[k]
+        count = counter[k]
         counter[k] = count + STEP + STEP
-        time = clock[k] - logarithm(uniform(count + STEP)) / total
-        clock[k] = time
-        pick[k] = uniform(count + STEP + STEP) * total
-        flagged[k] = not ((time < due[k]) & (total < np.inf) & (deficit[k] >= -negligible))
+        wait[k] = uniform(count + STEP)
+        pick[k] = uniform(count + STEP + STEP) * total[k]
+    for k in range(width):
+        wait[k] = logarithm(wait[k])
+    for k in range(width):
+        clock[k] -= wait[k] / total[k]
+        flagged[k] = not ((clock[k] < due[k]) & (total[k] < np.inf))
 
 
 @inlined
 def _jump(jumps: Integers, lanes: _Lanes, width: int) -> None:
     pick = lanes.pick
     for i in range(len(jumps)):
-        counts, bound, change = lanes.registers[jumps[i, 0]], lanes.cumulative[jumps[i, 1] + 1], float(jumps[i, 2])
+        counts, bound, change = lanes.registers[jumps[i, 0]], lanes.cumulative[jumps[i, 1]], float(jumps[i, 2])
         for k in range(width):
             counts[k] += change if pick[k] < bound[k] else 0.0
+
+
+@inlined
+def _is_floored(tape: Tape, lanes: _Lanes, k: int) -> bool:
+    lowest = 0.0
+    for j in range(len(tape.results)):
+        lowest = min(lowest, tape.scales[j] * lanes.registers[tape.results[j], k])
+    return bool(lowest < -1e-9 * lanes.total[k])
 
 
 @inlined
@@ -174,11 +195,11 @@ def simulate_runs(process: Process, seed: int, first: int, budget: float, paths:
     state at fault is in `paths[0, 0]`.
     """
     tape = process.tape
-    deficit, clock, due, pick, counter = _rows(5)
+    total, wait, clock, due, pick, counter = _rows(6)
     run, tick = np.zeros((2, LANES), np.int64)
-    registers, cumulative = _rows(tape.variables + 1 + len(tape.code)), _rows(len(tape.results) + 1)
+    registers, cumulative = _rows(tape.variables + 1 + len(tape.code)), _rows(len(tape.results))
     flagged = np.zeros(LANES, np.uint8)
-    lanes = _Lanes(registers, cumulative, deficit, clock, due, pick, counter.view(np.uint64), flagged, run, tick)
+    lanes = _Lanes(registers, cumulative, total, wait, clock, due, pick, counter.view(np.uint64), flagged, run, tick)
     lanes.registers[tape.variables] = 1.0
     return _simulate(process, lanes, seed, first, budget, paths)
 
@@ -208,10 +229,8 @@ def _simulate(
         if work > budget:
             return OVER_BUDGET, steps, floored
         _evaluate(tape, lanes.registers, width)
-        for k in range(width):
-            lanes.deficit[k] = 0.0
-        _accumulate(tape, lanes, width)
-        _draw(lanes, negligible, width)
+        _accumulate(tape, lanes, negligible, width)
+        _draw(lanes, width)
         for word in range((active - 1) >> 3, -1, -1):  # downwards, so that a lane that is moved has been seen
             flags = flag_words[word]
             while flags:
@@ -220,12 +239,11 @@ def _simulate(
                 k = 8 * word + (np.int64(bit) >> 3)  # type: ignore[assignment]
                 if k >= active:
                     continue
-                total = lanes.cumulative[-1, k]
-                if not (total < np.inf and lanes.deficit[k] >= -negligible - 1e-9 * total):
+                if not lanes.total[k] < np.inf:
                     for variable in range(variables):
                         paths[0, 0, variable] = lanes.registers[variable, k]
                     return BAD_RATE, steps, floored
-                floored += lanes.deficit[k] < -1e-9 * total
+                floored += process.sd > 0 and _is_floored(tape, lanes, k)
                 _pass_ticks(process, lanes, k, paths)
                 if lanes.tick[k] <= process.ticks:
                     continue
