@@ -23,13 +23,14 @@ POWER = 6  # x ** y
 EXP = 7
 LOG = 8
 SQRT = 9
+PRODUCT = 10  # (x + y + r)·R[c]
 
 _OPCODES = {"/": DIVIDE, "max": MAXIMUM, "min": MINIMUM, "^": POWER, "exp": EXP, "log": LOG, "sqrt": SQRT}
 _LARGEST_UNROLLED_POWER = 64
 
 
 class Tape(NamedTuple):
-    """Result j is `scales[j]` times register `results[j]`."""
+    """Result j is the sum of the two registers `results[j]`, each times its entry in `scales[j]`."""
 
     code: Integers  # opcode, a, b, c
     constants: Floats  # p, q, r
@@ -41,13 +42,13 @@ class Tape(NamedTuple):
 def compile_tape(formulas: Sequence[Expression], variables: Sequence[str], values: Mapping[str, float]) -> Tape:
     """A tape that gives each formula from the variables, with every other name fixed at its value."""
     compiler = _Compiler(variables, values)
-    results = [compiler.scaled(compiler.visit(each)) for each in formulas]
+    results = [compiler.as_two(compiler.visit(each)) for each in formulas]
     instructions = np.array(list(compiler.registers), dtype=float).reshape(-1, 7)
     return Tape(
         instructions[:, :4].astype(np.int64),
         instructions[:, 4:].copy(),
-        np.array([register for _, register in results], dtype=np.int64),
-        np.array([scale for scale, _ in results], dtype=float),
+        np.array([[register for _, register in pair] for pair in results], dtype=np.int64),
+        np.array([[scale for scale, _ in pair] for pair in results], dtype=float),
         len(variables),
     )
 
@@ -101,11 +102,27 @@ class _Compiler:
             constant = 0.0
         return singles[0]
 
+    def as_two(self, total: _Sum) -> list[tuple[float, int]]:
+        """The sum as multiples of two registers."""
+        singles = [key for key in total.terms if len(key) == 1]
+        rest = _Sum(total.constant, {key: k for key, k in total.terms.items() if key not in singles[:1]})
+        return [self.scaled(rest), (total.terms[singles[0]], singles[0][0]) if singles else (0.0, self.one)]
+
     def multiply(self, left: _Sum, right: _Sum) -> _Sum:
         if not left.terms:
             return right.times(left.constant)
         if not right.terms:
             return left.times(right.constant)
+        for linear, other in ((right, left), (left, right)):
+            if (
+                len(linear.terms) + bool(linear.constant) > 1
+                and len(linear.terms) < 3
+                and max(map(len, linear.terms)) == 1
+            ):
+                (k, c), terms = self.scaled(other), [(scale, key[0]) for key, scale in linear.terms.items()]
+                return _register(self.emit(PRODUCT, terms[0], [*terms, (0.0, self.one)][1], c, linear.constant)).times(
+                    k
+                )
         (p, a), (q, b) = self.scaled(left), self.scaled(right)
         return _Sum(0.0, {(min(a, b), max(a, b)): p * q})
 

@@ -9,14 +9,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import leading_zeros
+from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 from numpy.typing import NDArray
 
 from core.arrays import Floats, Integers
 from core.jit import inlined, kernel
 from core.model import tape as op
 from core.model.tape import Tape
-from core.simulation.random import STEP, fma, gaussian, logarithm, stream, uniform
+from core.simulation.random import STEP, fma, gaussian, logarithm, stream, uniform_pair
 
 LANES = 128
 GROUP = 32  # lanes are worked in whole groups, so that no loop has a scalar remainder
@@ -29,10 +29,10 @@ class Process(NamedTuple):
     tape: Tape
     start: Floats  # with a noisy environment, the last variable is the noisy parameter, at its mean
     # Choosing event j makes `pick < cumulative[k]` true for all k ≥ j. Adding νₖ − νₖ₊₁ for each of these adds νⱼ.
-    jumps: Integers  # species, event k, νₖ − νₖ₊₁
-    until: float
-    ticks: int  # the time from 0 to `until` is cut into this many steps...
-    ticks_per_output: int  # ...and the environment changes at each
+    jumps: Integers  # species, and then two such pairs of k and νₖ − νₖ₊₁
+    interval: float  # between ticks
+    ticks: int  # in a whole run
+    ticks_per_output: int  # the environment changes at every tick
     sd: float
     memory: float  # the correlation of the environment from one tick to the next
 
@@ -60,6 +60,9 @@ def _evaluate(tape: Tape, registers: Floats, width: int) -> None:
         if opcode == op.FUSED:
             for k in range(width):
                 out[k] = fma(p * a[k], c[k], fma(q, b[k], r))
+        elif opcode == op.PRODUCT:
+            for k in range(width):
+                out[k] = fma(p, a[k], fma(q, b[k], r)) * c[k]
         elif opcode == op.LINEAR:
             for k in range(width):
                 out[k] = fma(p, a[k], fma(q, b[k], r))
@@ -90,21 +93,21 @@ def _evaluate(tape: Tape, registers: Floats, width: int) -> None:
 @inlined
 def _checked(rate: float, negligible: float) -> float:
     """Zero for a rate that is barely negative, and NaN for one that is truly so, which then shows in the total."""
-    return np.nan if rate < -negligible else 0.0 if rate < 0 else rate
+    return np.nan if rate < -negligible else rate if not rate <= 0 else 0.0
 
 
 @inlined
 def _accumulate(tape: Tape, lanes: _Lanes, negligible: float, width: int) -> None:
-    """Row j of `cumulative` becomes the sum of the rates up to event j."""
+    """Row j of `cumulative` becomes the sum of the rates up to event j.
+
+    The sum so far has a row of its own: reading one row of an array and writing the next would not be vectorised.
+    """
     total = lanes.total
     for j in range(len(tape.results)):
-        rates, scale, out = lanes.registers[tape.results[j]], tape.scales[j], lanes.cumulative[j]
-        if j == 0:
-            for k in range(width):
-                out[k] = total[k] = _checked(scale * rates[k], negligible)
-        else:
-            for k in range(width):
-                out[k] = total[k] = total[k] + _checked(scale * rates[k], negligible)
+        a, b, out = lanes.registers[tape.results[j, 0]], lanes.registers[tape.results[j, 1]], lanes.cumulative[j]
+        p, q = tape.scales[j, 0], tape.scales[j, 1]
+        for k in range(width):
+            out[k] = total[k] = (total[k] if j else 0.0) + _checked(fma(p, a[k], q * b[k]), negligible)
 
 
 @inlined
@@ -116,10 +119,9 @@ def _draw(lanes: _Lanes, width: int) -> None:
     total, clock, counter, pick, wait = lanes.total, lanes.clock, lanes.counter, lanes.pick, lanes.wait
     due, flagged = lanes.due, lanes.flagged
     for k in range(width):
-        count = counter[k]
-        counter[k] = count + STEP + STEP
-        wait[k] = uniform(count + STEP)
-        pick[k] = uniform(count + STEP + STEP) * total[k]
+        counter[k] += STEP
+        wait[k], share = uniform_pair(counter[k])
+        pick[k] = share * total[k]
     for k in range(width):
         wait[k] = logarithm(wait[k])
     for k in range(width):
@@ -131,16 +133,31 @@ def _draw(lanes: _Lanes, width: int) -> None:
 def _jump(jumps: Integers, lanes: _Lanes, width: int) -> None:
     pick = lanes.pick
     for i in range(len(jumps)):
-        counts, bound, change = lanes.registers[jumps[i, 0]], lanes.cumulative[jumps[i, 1]], float(jumps[i, 2])
+        counts, first, second = (
+            lanes.registers[jumps[i, 0]],
+            lanes.cumulative[jumps[i, 1]],
+            lanes.cumulative[jumps[i, 3]],
+        )
+        one, other = float(jumps[i, 2]), float(jumps[i, 4])
         for k in range(width):
-            counts[k] += change if pick[k] < bound[k] else 0.0
+            counts[k] += (one if pick[k] < first[k] else 0.0) + (other if pick[k] < second[k] else 0.0)
+
+
+@inlined
+def _as_bits(flag_words: NDArray[np.uint64]) -> np.uint64:
+    """64 flags of a byte each, as one bit each, so that finding the few that are set takes few branches."""
+    bits = np.uint64(0)
+    for word in range(8):
+        bits |= (flag_words[word] * np.uint64(0x0102040810204080)) >> np.uint64(56) << np.uint64(8 * word)
+    return bits
 
 
 @inlined
 def _is_floored(tape: Tape, lanes: _Lanes, k: int) -> bool:
     lowest = 0.0
     for j in range(len(tape.results)):
-        lowest = min(lowest, tape.scales[j] * lanes.registers[tape.results[j], k])
+        a, b = lanes.registers[tape.results[j, 0], k], lanes.registers[tape.results[j, 1], k]
+        lowest = min(lowest, tape.scales[j, 0] * a + tape.scales[j, 1] * b)
     return bool(lowest < -1e-9 * lanes.total[k])
 
 
@@ -170,7 +187,36 @@ def _pass_ticks(process: Process, lanes: _Lanes, k: int, paths: Floats) -> None:
         if output * process.ticks_per_output == tick:
             for variable in range(last + 1):
                 paths[lanes.run[k], output, variable] = lanes.registers[variable, k]
-        lanes.tick[k], lanes.due[k] = tick + 1, (tick + 1) * (process.until / process.ticks)
+        lanes.tick[k], lanes.due[k] = tick + 1, (tick + 1) * process.interval
+
+
+@inlined
+def _record_one_output(
+    process: Process, lanes: _Lanes, base: int, active: int, flags: np.uint64, paths: Floats
+) -> np.uint64:
+    """`_pass_ticks` for its commonest case, at less cost. Returns the flags of the lanes that need more than this."""
+    left = np.uint64(0)
+    while flags:
+        bit = trailing_zeros(flags)
+        flags &= flags - np.uint64(1)
+        k = np.uint64(base) + bit
+        tick = np.uint64(lanes.tick[k])
+        due = (lanes.tick[k] + 1) * process.interval
+        if (
+            (lanes.clock[k] < due)
+            & (lanes.total[k] < np.inf)
+            & (lanes.tick[k] < process.ticks)
+            & (k < np.uint64(active))
+        ):
+            run = np.uint64(lanes.run[k])
+            paths[run, tick, 0] = lanes.registers[0, k]
+            for variable in range(1, len(process.start)):
+                paths[run, tick, variable] = lanes.registers[variable, k]
+            lanes.tick[k] += 1
+            lanes.due[k] = due
+        else:
+            left |= np.uint64(1) << bit
+    return left
 
 
 @inlined
@@ -218,7 +264,7 @@ def _simulate(
     tape, variables = process.tape, len(process.start)
     flag_words = lanes.flagged.view(np.uint64)
     # A rate that would give a millionth of an event in a whole run is rounding error, not a fault of the model.
-    negligible = np.inf if process.sd > 0 else 1e-6 / process.until
+    negligible = np.inf if process.sd > 0 else 1e-6 / (process.interval * process.ticks)
     active = begun = min(LANES, len(paths))
     for k in range(active):
         _begin(process, lanes, k, k, stream(seed, first + k))
@@ -231,12 +277,14 @@ def _simulate(
         _evaluate(tape, lanes.registers, width)
         _accumulate(tape, lanes, negligible, width)
         _draw(lanes, width)
-        for word in range((active - 1) >> 3, -1, -1):  # downwards, so that a lane that is moved has been seen
-            flags = flag_words[word]
+        for base in range((active - 1) & -64, -1, -64):  # downwards, so that a lane that is moved has been seen
+            flags = _as_bits(flag_words[base >> 3 :])
+            if process.sd == 0:
+                flags = _record_one_output(process, lanes, base, active, flags, paths)
             while flags:
                 bit = np.uint64(63) - leading_zeros(flags)
                 flags ^= np.uint64(1) << bit
-                k = 8 * word + (np.int64(bit) >> 3)  # type: ignore[assignment]
+                k = base + np.int64(bit)  # type: ignore[assignment]
                 if k >= active:
                     continue
                 if not lanes.total[k] < np.inf:

@@ -14,6 +14,7 @@ from numba.extending import intrinsic
 from core.jit import inlined
 
 STEP = np.uint64(0x9E3779B97F4A7C15)
+_LATTICE = np.uint64(0xD1342543DE82EF95)  # a multiplier that Steele and Vigna (2022) found to give an even lattice
 _BITS_OF_ONE = np.uint64(0x3FF0000000000000)
 _BITS_OF_ROOT_HALF = np.uint64(0x3FE6A09E667F3BCD)
 _BITS_OF_TWO_TO_52 = np.uint64(0x4330000000000000)
@@ -56,9 +57,24 @@ def stream(seed: int, run: int) -> np.uint64:
 
 
 @inlined
-def uniform(counter: np.uint64) -> float:
+def _fraction(bits: np.uint64) -> float:
     """One of 2⁵² evenly spaced numbers strictly between 0 and 1."""
-    return _as_float((scramble(counter) >> np.uint64(12)) | _BITS_OF_ONE) - (1.0 - 2.0**-53)
+    return _as_float((bits >> np.uint64(12)) | _BITS_OF_ONE) - (1.0 - 2.0**-53)
+
+
+@inlined
+def uniform(counter: np.uint64) -> float:
+    return _fraction(scramble(counter))
+
+
+@inlined
+def uniform_pair(counter: np.uint64) -> tuple[float, float]:
+    """Two numbers from one draw. Each is as uniform as any other, and the 2⁶⁴ possible pairs form an even lattice.
+
+    Its points are about 2⁻³² apart, so the two are independent on every scale coarser than that.
+    """
+    bits = scramble(counter)
+    return _fraction(bits), _fraction(bits * _LATTICE)
 
 
 @inlined

@@ -20,15 +20,18 @@ _EVENTS_PER_TICK = 10  # a tick is handled one lane at a time, and costs about t
 def prepare(scenario: Scenario) -> kernel.Process:
     network, noise, names = scenario.model.network, scenario.environment, scenario.variables
     differences = -np.diff(network.stoichiometry, append=0)
-    jumps = [(species, event, differences[species, event]) for species, event in np.argwhere(differences)]
+    jumps = []
+    for species, row in enumerate(differences):
+        terms = [(event, row[event]) for event in np.flatnonzero(row)] + [(0, 0)]
+        jumps += [(species, *first, *second) for first, second in zip(terms[::2], terms[1::2], strict=False)]
     outputs = scenario.points - 1
     per_output = math.ceil(max(noise.beta * scenario.until / HOLD, _FEWEST_TICKS) / outputs) if noise else 1
     ticks = min(outputs * per_output, 2**62)
     return kernel.Process(
         compile_tape(network.rates, names, scenario.values),
         np.array([scenario.values[name] for name in names]),
-        np.array(jumps, dtype=np.int64).reshape(-1, 3),
-        scenario.until,
+        np.array(jumps, dtype=np.int64).reshape(-1, 5),
+        scenario.until / ticks,
         ticks,
         min(per_output, ticks),
         noise.sd if noise else 0.0,
@@ -44,7 +47,7 @@ class Gillespie:
         self.scenario, self.process = scenario, prepare(scenario)
         tape = self.process.tape
         library_calls = int(np.isin(tape.code[:, 0], (POWER, EXP, LOG)).sum())  # these are not vectorised
-        self.weight = max(1.0, (len(tape.code) + len(tape.results) + len(self.process.jumps)) / 16) + 3 * library_calls
+        self.weight = max(1.0, (len(tape.code) + len(tape.results) + len(self.process.jumps)) / 8) + 3 * library_calls
         self.cost = self.weight * events + _EVENTS_PER_TICK * self.process.ticks
 
     def trajectories(self, first: int, count: int, budget: float) -> Runs:

@@ -29,6 +29,8 @@ def _apply(opcode: int, x: float, y: float, z: float, r: float) -> tuple[float, 
     """An instruction's value, and its derivatives by x, y and z."""
     if opcode == op.FUSED:
         return _times(x, z) + y + r, z, 1.0, x
+    if opcode == op.PRODUCT:
+        return _times(x + y + r, z), z, z, x + y + r
     if opcode == op.LINEAR:
         return x + y + r, 1.0, 1.0, 0.0
     if opcode == op.DIVIDE:
@@ -58,10 +60,15 @@ def differentiate(tape: Tape, registers: Floats) -> None:
             out[k] = _times(by_x, p * a[k]) + _times(by_y, q * b[k]) + _times(by_z, c[k])
 
 
+def combined(tape: Tape, registers: Floats) -> Floats:
+    """A row for each result, laid out as the workspace's rows are."""
+    return np.asarray((tape.scales[:, :, None] * registers[tape.results]).sum(axis=1))
+
+
 def results(tape: Tape, state: Floats) -> tuple[Floats, Floats]:
     """The tape's results at one state, and their gradients as rows."""
     registers = workspace(tape)
     registers[: tape.variables, 0] = state
     differentiate(tape, registers)
-    found = tape.scales[:, None] * registers[tape.results]
+    found = combined(tape, registers)
     return found[:, 0], found[:, 1:]

@@ -9,7 +9,7 @@ from core.arrays import Floats
 from core.jit import kernel
 from core.model.tape import Tape, compile_tape
 from core.scenario import Scenario
-from core.theory.derivatives import differentiate, workspace
+from core.theory.derivatives import combined, differentiate, workspace
 
 
 class Field(NamedTuple):
@@ -46,7 +46,7 @@ class Field(NamedTuple):
     @property
     def gradients(self) -> Floats:
         """Of each rate (rows) by each variable."""
-        return self.tape.scales[:, None] * self.registers[self.tape.results, 1:]
+        return combined(self.tape, self.registers)[:, 1:]
 
     def at(self, counts: Floats) -> "Field":
         """Move to these counts, with the environment at its mean. The arrays are overwritten by the next move."""
@@ -66,13 +66,14 @@ def move(field: Field, state: Floats) -> None:
             field.jacobian[i, k] = field.noise[i, k] = 0.0
     differentiate(tape, field.registers)
     for j in range(events):
-        result, scale = field.registers[tape.results[j]], tape.scales[j]
-        rate = field.rates[j] = scale * result[0]
+        a, b = field.registers[tape.results[j, 0]], field.registers[tape.results[j, 1]]
+        p, q = tape.scales[j, 0], tape.scales[j, 1]
+        rate = field.rates[j] = p * a[0] + q * b[0]
         for i in range(species):
             if nu[i, j] != 0:
                 field.drift[i] += nu[i, j] * rate
                 for k in range(tape.variables):
-                    field.jacobian[i, k] += nu[i, j] * scale * result[1 + k]
+                    field.jacobian[i, k] += nu[i, j] * (p * a[1 + k] + q * b[1 + k])
                 for k in range(species):
                     field.noise[i, k] += nu[i, j] * nu[k, j] * max(rate, 0.0)
     if field.sd > 0:

@@ -10,7 +10,7 @@ def test_it_opens_finished_and_fits_a_laptop_and_a_phone(visitor):
         "['html', 'main', '#sidebar'].every(s => (e => e.scrollHeight <= e.clientHeight)(document.querySelector(s)))"
     )
     page.set_viewport_size({"width": 390, "height": 844})
-    page.wait_for_function("document.querySelector('#mean svg').clientWidth < 390")
+    page.wait_for_function("() => document.querySelector('#mean svg').clientWidth < 390")
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
 
 
@@ -86,7 +86,7 @@ def test_the_time_bar_moves_every_panel_with_no_request(visitor):
     assert visitor.plot("drift", "plot.data.at(-1).x[0]") == pytest.approx(0.799874)
     assert page.locator("#mean .time-cursor").bounding_box()["x"] > cursor
     page.get_by_role("button", name="Play").click()
-    page.wait_for_function("noise.time.now() > 5 && noise.time.now() < 140")
+    page.wait_for_function("() => noise.time.now() > 5 && noise.time.now() < 140")
     assert len(visitor.requests) == asked
 
 

@@ -17,9 +17,9 @@ def table(seed, runs, draws):
     out = np.empty((runs, draws))
     for run in range(runs):
         counter = random.stream(seed, run)
-        for draw in range(draws):
+        for draw in range(0, draws, 2):
             counter += random.STEP
-            out[run, draw] = random.uniform(counter)
+            out[run, draw], out[run, draw + 1] = random.uniform_pair(counter)
     return out
 
 
@@ -37,15 +37,31 @@ def test_the_reference_generator_gives_the_published_splitmix64_outputs():
 
 
 def test_the_kernel_draws_the_reference_numbers():
-    assert table(2**32 - 1, 3, 50)[2].tolist() == list(islice(reference.uniforms(2**32 - 1, 2), 50))
+    assert (
+        table(2**32 - 1, 3, 50)[2].tolist()
+        == np.ravel(list(islice(reference.uniform_pairs(2**32 - 1, 2), 25))).tolist()
+    )
 
 
 def test_draws_are_uniform_and_unrelated_within_a_run_across_runs_and_across_seeds():
     draws, other = table(1, 1000, 1000), table(2, 1000, 1000)
     assert stats.kstest(draws.ravel(), "uniform").pvalue > UNLIKELY
-    for first, second in ((draws[:, ::2], draws[:, 1::2]), (draws[::2], draws[1::2]), (draws, other)):
+    for first, second in (
+        (draws[:, ::2], draws[:, 1::2]),
+        (draws[:, 1:-1:2], draws[:, 2::2]),
+        (draws[::2], draws[1::2]),
+        (draws, other),
+    ):
         cells, _, _ = np.histogram2d(first.ravel(), second.ravel(), bins=32, range=[[0, 1], [0, 1]])
         assert stats.chisquare(cells.ravel()).pvalue > UNLIKELY
+
+
+def test_the_lattice_of_pairs_is_even():
+    """Gauss's reduction finds its shortest vector. The best possible lattice has one of 1.07·2³²."""
+    u, v = np.array([1, reference.LATTICE], object), np.array([0, 2**64], object)
+    while u @ u < v @ v:
+        u, v = v - (2 * (u @ v) + u @ u) // (2 * (u @ u)) * u, u
+    assert math.sqrt(v @ v) > 2**32
 
 
 def test_gaussians_are_normal():

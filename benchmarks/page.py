@@ -1,0 +1,121 @@
+"""The page against a bare Dash page that redraws four plots and computes nothing, in one Chromium.
+
+    python benchmarks/page.py [--start]
+
+--start times the command to its first plot instead, with an empty cache and then a full one.
+"""
+
+import shutil
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from dash import Dash, Input, Output, dcc, html
+from playwright.sync_api import Page, sync_playwright
+
+sys.path.insert(0, str(Path(__file__).parent.parent))
+
+from tests.servers import serving
+
+PLOTS = ("drift", "mean", "variance", "distribution")
+STEPS = 40
+# From a key press until a frame has been drawn with new data: in the first plot, and in all four.
+STEP = """() => {
+  const plots = [...document.querySelectorAll('.js-plotly-plot')];
+  window.stepped = new Promise(done => addEventListener('keydown', ({timeStamp}) => {
+    const painted = plot => new Promise(seen => plot.once('plotly_afterplot', () =>
+      requestAnimationFrame(() => setTimeout(() => seen(performance.now() - timeStamp)))));
+    Promise.all(plots.map(painted)).then(times => done([Math.min(...times), Math.max(...times)]));
+  }, {once: true, capture: true}));
+}"""
+PLAY = """() => new Promise(done => {
+  const gaps = []; let last = performance.now();
+  noise.on('time', () => gaps.push(-last + (last = performance.now())));
+  noise.actions.play();
+  setTimeout(() => done(gaps.slice(2)), 5000);
+})"""
+
+
+def bare():
+    app, x = Dash(__name__, update_title=None), np.linspace(0, 1, 201).tolist()
+    graphs = [dcc.Graph(id=name, style={"width": 510, "height": 260, "display": "inline-block"}) for name in PLOTS]
+    app.layout = html.Div(
+        [html.Div(dcc.Slider(0, 100, 1, value=40, id="c", updatemode="drag"), **{"data-parameter": "c"}), *graphs]
+    )
+
+    @app.callback([Output(name, "figure") for name in PLOTS], Input("c", "value"))
+    def redraw(value):
+        return [{"data": [{"x": x, "y": x[value:] + x[:value]}]}] * len(PLOTS)
+
+    return app.server
+
+
+def step(page: Page) -> list[float]:
+    page.evaluate(STEP)
+    page.keyboard.press("ArrowRight")
+    times = page.evaluate("window.stepped")
+    page.wait_for_function("() => !document.querySelector('[data-status=running]')")
+    page.wait_for_timeout(300)
+    return times
+
+
+def compare(browser) -> None:
+    command = [
+        sys.executable,
+        "-m",
+        "gunicorn",
+        "--no-control-socket",
+        "--threads",
+        "4",
+        "-b",
+        "127.0.0.1:{port}",
+        "page:bare()",
+    ]
+    with tempfile.TemporaryDirectory() as cache:
+        from core import settings
+
+        shutil.copytree(settings.cache_folder() / "kernels", Path(cache) / "kernels")
+        with serving(NOISE_CACHE_DIR=cache) as ours, serving(command, cwd=Path(__file__).parent) as floor:
+            pages = {name: browser.new_page(viewport={"width": 1366, "height": 768}) for name in ("ours", "bare")}
+            for page, server in zip(pages.values(), (ours, floor), strict=True):
+                page.goto(server.url)
+                page.wait_for_function(
+                    "() => document.querySelectorAll('.js-plotly-plot .scatterlayer path').length > 3"
+                )
+                page.wait_for_timeout(3000)
+                page.locator('[data-parameter="c"] [role=slider]').focus()
+            times = np.median([[step(page) for page in pages.values()] for _ in range(STEPS)][5:], axis=0)
+            for which, (own, theirs) in zip(("first plot", "all four"), times.T, strict=True):
+                print(f"slider step to {which}: ours {own:.0f} ms, bare {theirs:.0f} ms, ratio {own / theirs:.2f}")
+            requests = []
+            pages["ours"].on("request", requests.append)
+            pages["ours"].get_by_role("slider", name="Time").press("Home")
+            gaps = pages["ours"].evaluate(PLAY)
+            print(
+                f"playing: {1000 / np.mean(gaps):.0f} steps a second of 25, longest gap {max(gaps):.0f} ms, "
+                f"{len(requests)} requests"
+            )
+
+
+def start(browser) -> None:
+    with tempfile.TemporaryDirectory() as cache:
+        for name in ("cold", "warm"):
+            page, began = browser.new_page(), time.perf_counter()
+            with serving(NOISE_CACHE_DIR=cache) as server:
+                ready = time.perf_counter()
+                page.goto(server.url, wait_until="commit")
+                page.wait_for_selector("#mean .scatterlayer path", state="attached")
+                print(
+                    f"{name}: first plot after {time.perf_counter() - began:.1f} s, server ready after "
+                    f"{ready - began:.1f} s"
+                )
+
+
+if __name__ == "__main__":
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(
+            executable_path=shutil.which("chromium"), args=["--disable-background-networking"]
+        )
+        (start if "--start" in sys.argv else compare)(chromium)
