@@ -24,6 +24,11 @@ window.noise = {
     element.append(...children);
     return element;
   },
+  button(text, action, properties) {
+    const button = Object.assign(noise.element("button", text), properties);
+    button.dataset.action = action;
+    return button;
+  },
   write(element, text) {
     if (element.written === text) return;
     element.written = text;

@@ -2,10 +2,9 @@
 (() => {
   const { address, all, one, delegate } = noise;
   const setProps = (id, props) => dash_clientside.set_props(id, props);
-  let recordTimer;
+  const moved = new Set();
+  let restTimer;
   let held = false;
-
-  const controlFor = (key) => all(".control").find((control) => control.dataset.parameter === key);
 
   function scaleOf({ dataset }) {
     const [to, from] = +dataset.log ? [Math.log, Math.exp] : [Number, Number];
@@ -28,32 +27,43 @@
     announce(control, text);
   }
 
-  // Dash reports a slider's position whoever moved it, so the control remembers the one that is no news.
+  // A slider's position changes whoever moved it, so the control remembers the one that is no news.
   function placeSlider(control, text) {
     control.dataset.position = scaleOf(control).position(Number(text));
     setProps({ slider: control.dataset.parameter }, { value: +control.dataset.position });
     announce(control, text);
   }
 
-  noise.callbacks.slid = () => {
-    for (const { prop_id: id, value } of dash_clientside.callback_context.triggered) {
-      const control = id.startsWith("{") && controlFor(JSON.parse(id.slice(0, id.lastIndexOf("."))).slider);
-      if (!control || typeof value !== "number" || value === +control.dataset.position) continue;
-      control.dataset.position = value;
-      const text = scaleOf(control).value(value);
-      address.set({ [control.dataset.parameter]: text }, { moving: true });
-      fillBox(control, text);
-      clearTimeout(recordTimer);
-      if (!held) recordTimer = setTimeout(address.record, 150);
-    }
-  };
+  // A moving slider is read from the page, and its box written there: each trip through Dash costs a frame or more.
+  function slid(thumb) {
+    const [control, position] = [thumb.closest(".control"), +thumb.ariaValueNow];
+    const isUsers = held || thumb === document.activeElement;
+    if (!control || !isUsers || position === +control.dataset.position) return;
+    control.dataset.position = position;
+    const text = scaleOf(control).value(position);
+    one("input", control).value = text;
+    announce(control, text);
+    moved.add(control);
+    address.set({ [control.dataset.parameter]: text }, { moving: true });
+    clearTimeout(restTimer);
+    if (!held) restTimer = setTimeout(rest, 300);
+  }
 
+  function rest() {
+    clearTimeout(restTimer);
+    if (!moved.size) return;
+    for (const control of moved) if (control.isConnected) fillBox(control, one("input", control).value);
+    moved.clear();
+    address.record();
+  }
+
+  delegate("focusout", "[role=slider]", rest);
   delegate("pointerdown", ".dash-slider-root", () => noise.emit("hold", (held = true)));
   for (const type of ["pointerup", "pointercancel", "blur"]) {
     window.addEventListener(type, () => {
       if (!held) return;
       noise.emit("hold", (held = false));
-      recordTimer = setTimeout(address.record, 50);
+      restTimer = setTimeout(rest, 50);
     });
   }
 
@@ -101,6 +111,7 @@
     for (const control of all(".control")) {
       const key = control.dataset.parameter;
       noise.write(one(".problem", control), error?.field === key ? error.message : "");
+      control.classList.toggle("faulty", error?.field === key);
       if (error?.field === key) control.closest("details")?.setAttribute("open", "");
       // A value that the model works out from others, such as a start of N/2, follows them.
       const [box, value] = [one("input", control), link?.[key]];
@@ -131,6 +142,10 @@
       showLink();
       noise.emit("controls");
     };
+    new MutationObserver((changes) => changes.forEach(({ target }) => slid(target))).observe(one("#sidebar"), {
+      subtree: true,
+      attributeFilter: ["aria-valuenow"],
+    });
     const observer = new MutationObserver(dress);
     for (const id of ["#pickers", "#sidebar", "#tabs"]) {
       observer.observe(one(id), { childList: true, subtree: true, attributeFilter: ["data-opened"] });

@@ -1,6 +1,15 @@
 // The Data tab's forms. The counts are kept here, in this browser, and never in the link.
 (() => {
-  const { actions, address, all, delegate, element, one } = noise;
+  const { actions, address, all, button, delegate, element, one } = noise;
+  const pasted = Object.assign(element("textarea"), { id: "pasted", hidden: true, ariaLabel: "Counts" });
+  const sources = Object.assign(element("div"), { className: "buttons" });
+  pasted.placeholder = "year, count\n2001, 12\n2002, 15";
+  sources.append(
+    button("Open a file…", "openCounts", { title: "CSV, TSV or xlsx" }),
+    button("Paste", "pasteCounts"),
+    button("Simulate a census", "simulateCensus", { title: "Count three simulated populations, at the sliders' values" }),
+    pasted,
+  );
   const drawn = new WeakMap();
   let upload = null;
   let link = {};
@@ -22,23 +31,23 @@
   }
 
   const use = (file) => change({ file, choices: { where: {} }, fit_from: null });
-  const usePasted = () => noise.readFile(new Blob([one("#pasted").value]), +one('[data-action="openCounts"]').dataset.most, complain, use);
+  const usePasted = () => noise.readFile(new Blob([pasted.value]), complain, use);
 
-  actions.openCounts = (button) =>
-    noise.chooseFile(button, complain, (file) => {
-      one("#pasted").hidden = true;
+  actions.openCounts = () =>
+    noise.chooseFile(complain, (file) => {
+      pasted.hidden = true;
       use(file);
     });
   actions.pasteCounts = () => {
-    one("#pasted").hidden = false;
-    one("#pasted").focus();
+    pasted.hidden = false;
+    pasted.focus();
   };
-  delegate("input", "#pasted", usePasted);
+  pasted.addEventListener("input", usePasted);
   actions.simulateCensus = () => noise.send("census", { id: ++requests, query: address.query() });
   noise.callbacks.censused = ({ text, error }) => {
     if (error) return complain(error);
-    one("#pasted").hidden = true;
-    noise.readFile(new Blob([text]), Infinity, complain, use);
+    pasted.hidden = true;
+    noise.readFile(new Blob([text]), complain, use);
   };
 
   delegate("change", "[data-choice]", ({ dataset: { choice }, value }) => {
@@ -65,14 +74,10 @@
     return element("label", box, name);
   }
 
-  function button(text, action, properties) {
-    const made = Object.assign(element("button", text), properties);
-    made.dataset.action = action;
-    return made;
-  }
-
   noise.showForm = (panel, form = {}) => {
     const holder = one(".form", panel);
+    if (form.fields && !sources.parentNode) holder.before(sources);
+    panel.classList.toggle("with-form", Boolean(form.fields || form.free));
     panel.classList.toggle("faulty", Boolean(form.problem));
     if (form.free) estimates = form.apply;
     if (drawn.get(holder) === JSON.stringify(form)) return;

@@ -8,9 +8,14 @@
   const box = () => one("#model-text");
   const isEdited = () => shown !== null && box().value !== shown;
 
+  function showEditor(visible) {
+    one("#editor").hidden = !visible;
+    one("#page").classList.toggle("editing", visible);
+  }
+
   function complain(message) {
     noise.write(one("#editor-problem"), message);
-    if (message) one("#editor").hidden = false;
+    if (message) showEditor(true);
     const line = Number(/^Line (\d+)/.exec(message)?.[1]);
     const lines = box().value.split("\n");
     if (!(line <= lines.length)) return;
@@ -20,18 +25,18 @@
   }
 
   actions.editModel = () => {
-    one("#editor").hidden = false;
+    showEditor(true);
     box().focus();
     if (!isEdited()) send("show");
   };
   actions.closeEditor = () => {
-    one("#editor").hidden = true;
+    showEditor(false);
     one('[data-action="editModel"]')?.focus();
   };
   actions.applyModel = () => send("apply", { text: box().value });
   actions.saveModel = ({ dataset }) =>
     dataset.does === "save-text" ? noise.save("model.txt", new Blob([box().value])) : send(dataset.does, { text: box().value });
-  actions.openModel = (button) => noise.chooseFile(button, complain, (file) => send("open", { file }));
+  actions.openModel = () => noise.chooseFile(complain, (file) => send("open", { file }));
 
   noise.callbacks.edited = ({ text, query, file, error }) => {
     if (text !== undefined) box().value = text;
@@ -50,7 +55,7 @@
   noise.on("open", () => !one("#editor").hidden && !isEdited() && send("show"));
   noise.on("reply", ({ error }) => {
     if (error?.field !== "model.text" || !one("#editor").hidden) return;
-    one("#editor").hidden = false;
+    showEditor(true);
     shown = "";
     box().value = address.get("model.text");
     complain(error.message);

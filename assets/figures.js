@@ -81,6 +81,7 @@
         separatethousands: true,
         tickangle: 0,
         ticks: "",
+        ticklabeloverflow: "allow", // hiding labels that overflow means measuring each, which is slow
         ticklabelstandoff: name.startsWith("y") ? 5 : 1,
         ...layout[name],
         title: { text: inert(layout[name].title.text), standoff: 5 * scale, font: { size: 12 * scale } },
@@ -95,35 +96,5 @@
     return { data, layout };
   }
 
-  const DASHES = { dash: "5 3", dot: "1.5 2.5", dashdot: "6 2 1.5 2", longdash: "8 3" };
-  const SHAPES = {
-    circle: "M1.5 6a4.5 4.5 0 1 0 9 0a4.5 4.5 0 1 0-9 0",
-    square: "M2 2h8v8H2z",
-    diamond: "M6 .5 11.5 6 6 11.5 .5 6z",
-    "triangle-up": "M6 1 11 10H1z",
-    "triangle-down": "M6 11 11 2H1z",
-    cross: "M4.5 1h3v3.5H11v3H7.5V11h-3V7.5H1v-3h3.5z",
-  };
-
-  // Legends are HTML, which wraps on a phone and costs far less to draw than Plotly's own.
-  function legendEntry({ name, mode, line, marker, fillcolor, opacity }) {
-    const [svg, path] = ["svg", "path"].map((tag) => document.createElementNS("http://www.w3.org/2000/svg", tag));
-    const colour = `var(${fillcolor ?? marker?.color ?? line.color})`;
-    const stroked = mode === "lines" || (marker?.symbol ?? "").endsWith("-open");
-    const shape = mode === "markers" ? SHAPES[marker.symbol.replace("-open", "")] : mode === "lines" ? "M0 6h20" : "M0 1h20v10H0z";
-    svg.setAttribute("viewBox", mode === "markers" ? "0 0 12 12" : "0 0 20 12");
-    svg.classList.toggle("mark", mode === "markers");
-    path.setAttribute("d", shape);
-    Object.assign(path.style, {
-      opacity: opacity ?? 1,
-      fill: stroked ? "none" : colour,
-      stroke: stroked ? colour : "none",
-      strokeWidth: line?.width ?? 1.6,
-      strokeDasharray: DASHES[line?.dash] ?? "",
-    });
-    svg.append(path);
-    return noise.element("li", svg, name);
-  }
-
-  noise.figures = { figure, resolve, moves, legendEntry, inert };
+  noise.figures = { figure, resolve, moves, inert };
 })();

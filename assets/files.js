@@ -6,7 +6,8 @@ noise.save = (name, blob) => {
 };
 
 // Calls `use` with the content as base64, or `refuse` with a message.
-noise.readFile = (blob, most, refuse, use) => {
+noise.readFile = (blob, refuse, use) => {
+  const most = +noise.one("#page").dataset.mostBytes;
   if (blob.size > most) return refuse(`That is past the limit of ${most / 1e6} MB. Keep only the part you need.`);
   const reader = new FileReader();
   reader.onload = () => use(reader.result.split("base64,")[1] ?? "");
@@ -14,8 +15,8 @@ noise.readFile = (blob, most, refuse, use) => {
   reader.readAsDataURL(blob);
 };
 
-noise.chooseFile = (button, refuse, use) => {
+noise.chooseFile = (refuse, use) => {
   const input = Object.assign(document.createElement("input"), { type: "file" });
-  input.onchange = () => noise.readFile(input.files[0], +button.dataset.most, refuse, use);
+  input.onchange = () => noise.readFile(input.files[0], refuse, use);
   input.click();
 };

@@ -2,6 +2,7 @@
 (() => {
   const { address, all, one, element, write } = noise;
   let last = {};
+  let fading;
 
   function status(state, text, share = 0) {
     one("#progress").dataset.status = state;
@@ -13,6 +14,7 @@
     for (const part of all("[data-tab]")) part.hidden = part.dataset.tab !== id;
     for (const button of all("[role=tab]")) {
       button.ariaSelected = button.dataset.open === id;
+      if (button.dataset.open === id) one("#panels").ariaLabel = button.textContent;
       button.tabIndex = button.dataset.open === id ? 0 : -1;
     }
   }
@@ -33,7 +35,7 @@
   }
 
   noise.on("stale", () => {
-    one("main").classList.add("stale");
+    fading ??= setTimeout(() => one("main").classList.add("stale"), 250); // a quick reply comes before this
     status("running", "Working…");
   });
 
@@ -42,6 +44,7 @@
 
   noise.on("reply", (reply) => {
     last = { tab: last.tab, ...reply };
+    fading = clearTimeout(fading);
     one("main").classList.toggle("stale", Boolean(reply.error));
     one("#message").hidden = !reply.error;
     one("#notices").replaceChildren(...(reply.error ? [] : reply.notices).map((text) => element("li", text)));

@@ -64,6 +64,7 @@
   function choice(text, index, { step, revealed }) {
     const made = button(text, () => ((guess = index), noise.lesson.next()), "choice");
     made.disabled = revealed;
+    made.classList.toggle("correct", revealed && index === step.right);
     if (revealed && index === step.right) made.append(block("b", "right", " ✓ right"));
     else if (revealed && index === guess) made.append(block("b", "wrong", " ✕ your guess"));
     return made;

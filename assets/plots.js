@@ -2,18 +2,19 @@
 (() => {
   const { one, element, write } = noise;
   const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false, typesetMath: false };
+  const CATCH_UP_AFTER = 600; // ms
   const plots = new Map();
   let shown = [];
 
   class Plot {
-    constructor(id) {
-      this.box = document.getElementById(id);
-      this.panel = this.box.closest(".panel");
+    constructor(panel) {
+      [this.panel, this.box] = [panel, one(".plot", panel)];
       this.canvas = Object.assign(element("div"), { className: "canvas" });
       this.cursor = Object.assign(element("div"), { className: "time-cursor", hidden: true });
-      this.box.append(this.canvas, this.cursor);
+      this.layer = noise.marks.svg("svg", { class: "sketch" });
+      this.box.append(this.canvas, this.layer, this.cursor);
       this.zoom = {};
-      new ResizeObserver(() => this.resized()).observe(this.box);
+      new ResizeObserver(() => this.picture && this.measure() && this.draw()).observe(this.box);
     }
 
     show(picture) {
@@ -23,10 +24,11 @@
       this.panel.classList.toggle("wordy", !picture.traces.length);
       const named = picture.traces.filter((trace) => trace.name).sort((a, b) => (a.legendrank ?? 1000) - (b.legendrank ?? 1000));
       const legend = JSON.stringify(named.map(({ name, line, marker }) => [name, line?.color, marker?.color]));
-      if (legend !== this.legend) one(".legend", this.panel).replaceChildren(...named.map(noise.figures.legendEntry));
+      if (legend !== this.legend) one(".legend", this.panel).replaceChildren(...named.map(noise.marks.legendEntry));
       this.legend = legend;
       const rows = picture.table.map((cells, i) => element("tr", ...cells.map((cell) => element(i ? "td" : "th", cell))));
-      one(".table", this.panel).replaceChildren(...(rows.length ? [element("table", ...rows)] : []));
+      if (rows.length || this.panel.matches(".with-table")) one(".table", this.panel).replaceChildren(...(rows.length ? [element("table", ...rows)] : []));
+      this.panel.classList.toggle("with-table", rows.length > 0);
       noise.showForm(this.panel, picture.form);
       this.describe();
     }
@@ -44,24 +46,40 @@
       return figure;
     }
 
+    // Reading a size makes the browser lay the page out, so all plots are measured before any is drawn.
+    measure() {
+      const size = { width: this.box.clientWidth, height: this.box.clientHeight };
+      const changed = size.width !== this.size?.width || size.height !== this.size?.height;
+      this.size = size;
+      return changed;
+    }
+
+    // For a picture that is about to change again. Plotly catches up when the changes pause.
+    sketch() {
+      const drawn = this.picture.traces.length && this.size.width === this.drawn?.width && this.size.height === this.drawn.height && this.drawn;
+      if (!drawn || !noise.sketch(this.layer, this.figure(this.size.width), drawn)) return this.draw();
+      this.box.classList.add("sketched");
+      this.placeCursor();
+      clearTimeout(this.catchUp);
+      this.catchUp = setTimeout(() => this.draw(), CATCH_UP_AFTER);
+    }
+
     draw() {
+      clearTimeout(this.catchUp);
       this.panel.classList.toggle("zoomed", Object.keys(this.zoom).length > 0);
-      if (!this.picture.traces.length || !this.box.clientWidth) return;
-      const { data, layout } = this.figure(this.box.clientWidth);
-      const first = !this.size;
-      this.size = { width: this.box.clientWidth, height: this.box.clientHeight };
-      Plotly.react(this.canvas, data, { ...layout, ...this.size }, CONFIG);
+      if (!this.picture.traces.length || !this.size.width) return;
+      const { data, layout } = this.figure(this.size.width);
+      const first = !this.canvas.on;
+      this.drawn = { ...layout, ...this.size };
+      Plotly.react(this.canvas, data, this.drawn, CONFIG);
+      this.box.classList.remove("sketched");
+      this.layer.replaceChildren();
       if (first) {
         this.canvas.on("plotly_relayout", (changes) => this.zoomed(changes));
         this.canvas.on("plotly_doubleclick", () => this.resetZoom());
         this.canvas.on("plotly_click", ({ points }) => this.picked(points[0]));
       }
       this.placeCursor();
-    }
-
-    resized() {
-      const { clientWidth: width, clientHeight: height } = this.box;
-      if (this.picture && (width !== this.size?.width || height !== this.size?.height)) this.draw();
     }
 
     zoomed(changes) {
@@ -84,7 +102,7 @@
     }
 
     placeCursor() {
-      const { xaxis, margin, width, height } = this.canvas.layout ?? {};
+      const { xaxis, margin, width, height } = this.drawn ?? {};
       const share = xaxis && (noise.time.now() - xaxis.range[0]) / (xaxis.range[1] - xaxis.range[0]);
       this.cursor.hidden = !(this.picture.timed && share >= 0 && share <= 1 + 1e-9);
       if (this.cursor.hidden) return;
@@ -99,22 +117,22 @@
   noise.plotOf = (inside) => plots.get(inside.closest(".panel").dataset.panel);
   noise.actions.resetZoom = (button) => noise.plotOf(button).resetZoom();
 
-  // The other listeners to a reply choose the tab and the time, so the plots come after them.
-  noise.on("reply", ({ panels }) => {
+  noise.on("reply", ({ panels, progress }) => {
     if (!panels) return;
+    const frames = noise.showPanels(Object.keys(panels));
+    // The other listeners to a reply set the time and the layout, so the plots come after them.
     queueMicrotask(() => {
-      shown = Object.entries(panels).map(([id, picture]) => {
-        if (!plots.has(id)) plots.set(id, new Plot(id));
-        plots.get(id).show(picture);
-        return plots.get(id);
-      });
-      for (const plot of shown) plot.draw();
+      shown = frames.map((frame) => plots.get(frame.dataset.panel) ?? new Plot(frame));
+      for (const plot of shown) plots.set(plot.box.id, plot);
+      for (const plot of shown) plot.show(panels[plot.box.id]);
+      for (const plot of shown) plot.measure();
+      for (const plot of shown) progress.pending ? plot.sketch() : plot.draw();
     });
   });
 
   noise.on("time", () => {
     for (const plot of shown) plot.describe();
-    for (const plot of shown) plot.moves ? plot.draw() : plot.placeCursor();
+    for (const plot of shown) plot.moves ? plot.sketch() : plot.placeCursor();
   });
   noise.on("open", () => plots.forEach((plot) => (plot.zoom = {})));
   noise.on("restyle", () => shown.forEach((plot) => plot.draw()));

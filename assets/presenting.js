@@ -8,10 +8,11 @@
 
   function apply() {
     const asked = address.get("view.theme") ?? noise.remembered("theme");
-    root.dataset.theme = ["light", "dark"].includes(asked) ? asked : dark.matches ? "dark" : "light";
+    const theme = ["light", "dark"].includes(asked) ? asked : dark.matches ? "dark" : "light";
+    if (root.dataset.theme !== theme) root.dataset.theme = theme;
     root.toggleAttribute("data-present", isOn("view.present"));
     root.toggleAttribute("data-embed", isOn("view.embed"));
-    const alone = all("[data-tab]:not([hidden]) > .panel").find((panel) => panel.dataset.panel === address.get("view.panel"));
+    const alone = all(".panel").find((panel) => panel.dataset.panel === address.get("view.panel"));
     root.toggleAttribute("data-alone", Boolean(alone));
     for (const panel of all(".panel")) panel.classList.toggle("alone", panel === alone);
     for (const button of all('[data-action="present"]')) button.ariaPressed = isOn("view.present");
@@ -31,7 +32,7 @@
   actions.present = () => note({ "view.present": isOn("view.present") ? null : "1" });
   actions.enlarge = (button) => note({ "view.panel": root.hasAttribute("data-alone") ? null : button.closest(".panel").dataset.panel });
 
-  const panels = () => all("[data-tab]:not([hidden]) > .panel").map((panel) => panel.dataset.panel);
+  const panels = () => all(".panel").map((panel) => panel.dataset.panel);
 
   // The next step of a lesson, else the next panel if one is alone, else the next preset.
   function advance(by) {

@@ -17,17 +17,21 @@ from playwright.sync_api import Page, sync_playwright
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
+from core import settings
 from tests.servers import serving
 
 PLOTS = ("drift", "mean", "variance", "distribution")
-STEPS = 40
-# From a key press until a frame has been drawn with new data: in the first plot, and in all four.
+STEPS = 30
+# From a key press until a frame has been drawn with new curves in all four plots.
 STEP = """() => {
   const plots = [...document.querySelectorAll('.js-plotly-plot')];
   window.stepped = new Promise(done => addEventListener('keydown', ({timeStamp}) => {
-    const painted = plot => new Promise(seen => plot.once('plotly_afterplot', () =>
-      requestAnimationFrame(() => setTimeout(() => seen(performance.now() - timeStamp)))));
-    Promise.all(plots.map(painted)).then(times => done([Math.min(...times), Math.max(...times)]));
+    const painted = plot => new Promise(seen => new MutationObserver((changes, observer) => {
+      if (!changes.some(each => each.attributeName || each.target.matches('.sketch'))) return;
+      observer.disconnect();
+      requestAnimationFrame(() => setTimeout(() => seen(performance.now() - timeStamp)));
+    }).observe(plot.parentNode, {subtree: true, childList: true, attributeFilter: ['d']}));
+    Promise.all(plots.map(painted)).then(times => done(Math.max(...times)));
   }, {once: true, capture: true}));
 }"""
 PLAY = """() => new Promise(done => {
@@ -52,12 +56,12 @@ def bare():
     return app.server
 
 
-def step(page: Page) -> list[float]:
+def step(page: Page, key: str) -> float:
     page.evaluate(STEP)
-    page.keyboard.press("ArrowRight")
+    page.keyboard.press(key)
     times = page.evaluate("window.stepped")
     page.wait_for_function("() => !document.querySelector('[data-status=running]')")
-    page.wait_for_timeout(300)
+    page.wait_for_timeout(600)
     return times
 
 
@@ -74,8 +78,6 @@ def compare(browser) -> None:
         "page:bare()",
     ]
     with tempfile.TemporaryDirectory() as cache:
-        from core import settings
-
         shutil.copytree(settings.cache_folder() / "kernels", Path(cache) / "kernels")
         with serving(NOISE_CACHE_DIR=cache) as ours, serving(command, cwd=Path(__file__).parent) as floor:
             pages = {name: browser.new_page(viewport={"width": 1366, "height": 768}) for name in ("ours", "bare")}
@@ -86,10 +88,15 @@ def compare(browser) -> None:
                 )
                 page.wait_for_timeout(3000)
                 page.locator('[data-parameter="c"] [role=slider]').focus()
-            times = np.median([[step(page) for page in pages.values()] for _ in range(STEPS)][5:], axis=0)
-            for which, (own, theirs) in zip(("first plot", "all four"), times.T, strict=True):
-                print(f"slider step to {which}: ours {own:.0f} ms, bare {theirs:.0f} ms, ratio {own / theirs:.2f}")
+            for what, keys in (
+                ("one step", ["ArrowRight"] * STEPS),
+                ("a leap that rescales the axes", ["Home", "End"] * 5),
+            ):
+                own, theirs = np.median([[step(page, key) for page in pages.values()] for key in keys], axis=0)
+                print(f"{what}: ours {own:.0f} ms, bare {theirs:.0f} ms, ratio {own / theirs:.2f}")
             requests = []
+            pages["ours"].goto(ours.url)
+            pages["ours"].wait_for_timeout(4000)
             pages["ours"].on("request", requests.append)
             pages["ours"].get_by_role("slider", name="Time").press("Home")
             gaps = pages["ours"].evaluate(PLAY)

@@ -13,7 +13,7 @@ from components.messages import Request
 from components.overview import overlays
 from components.panel import action
 from components.view import Effort, View
-from core import limits, link, saved
+from core import link, saved
 from core.cli import PROGRAM
 from core.errors import InputError
 from core.export import extinction_columns, moment_columns, to_csv
@@ -32,7 +32,7 @@ def layout() -> Component:
             "To open here again, or to run from the command line",
             data_what="scenario",
         ),
-        action("Open a saved file…", "openModel", "A scenario, model text or SBML", data_most=limits.FILE_BYTES),
+        action("Open a saved file…", "openModel", "A scenario, model text or SBML"),
         dcc.Store(id="export"),
         dcc.Store(id="exported"),
     ]

@@ -9,13 +9,13 @@ from components import admission
 from components.figure import Json
 from components.messages import Request
 from components.panel import action, attributes
-from core import files, limits, link, saved, solvers
+from core import files, link, saved, solvers
 from core.errors import InputError, LimitError
 from core.model import catalog
 from core.model.files import model_text, text_of
 
 _HELP = (
-    ("birth: n -> 2 n; b*n", "an event and its rate, in events per unit time"),
+    ("birth: n -> 2 n; b*n", "an event, and its rate per unit time"),
     ("b = 1; n = 20", "a parameter, and a starting count"),
     ("n + n -> n; mass_action(c)", "a rate from the reactants"),
     ("size N", "the parameter that is the system size"),
@@ -33,7 +33,7 @@ class Edit(Request):
 def layout() -> Component:
     buttons = [
         action("Apply", "applyModel", "Ctrl+Enter", "primary"),
-        action("Open a file…", "openModel", "Model text, SBML or a saved scenario", data_most=limits.FILE_BYTES),
+        action("Open a file…", "openModel", "Model text, SBML or a saved scenario"),
         action("Save text", "saveModel", data_does="save-text"),
         action(
             "Save SBML", "saveModel", "The events and values, without any environmental noise", data_does="save-sbml"
@@ -50,7 +50,7 @@ def layout() -> Component:
             ),
             html.P(id="editor-problem", className="problem", role="alert"),
             html.Div(buttons, className="buttons"),
-            html.Dl([part for code, words in _HELP for part in (html.Dt(html.Code(code)), html.Dd(words))]),
+            html.Pre("\n".join(f"{code:28}{words}" for code, words in _HELP)),
             dcc.Store(id="edit"),
             dcc.Store(id="edited"),
         ],

@@ -2,13 +2,13 @@
 
 from urllib.parse import urlencode
 
-from dash import ALL, ClientsideFunction, Dash, Input, Output, dcc, html
+from dash import ClientsideFunction, Dash, Input, Output, dcc, html
 from dash.development.base_component import Component
 
 from components import downloads, editor, headline, lesson, sidebar, tabs
 from components.messages import Request
 from components.panel import action, attributes
-from core import link
+from core import limits, link
 from core.errors import InputError
 from core.model import catalog
 from core.model.catalog import Model
@@ -50,14 +50,15 @@ def layout() -> Component:
                 [
                     headline.layout(),
                     html.Div(id="tabs"),
-                    *(tab.layout() for tab in tabs.TABS),
+                    html.Div(id="panels", role="tabpanel"),
                     html.Div(time_bar, id="time-bar"),
                     html.A(f"Open in {TITLE}", id="full-page", href="?", target="_blank"),
                 ]
             ),
-            *(dcc.Store(id=name) for name in ("opened", "ask", "reply")),
+            *(dcc.Store(id=name) for name in ("opened", "ask", "reply", "census", "censused")),
         ],
         id="page",
+        **attributes(data_most_bytes=limits.FILE_BYTES),
     )
 
 
@@ -82,8 +83,7 @@ def _pickers(model: Model) -> list[Component]:
 def _tab_row(model: Model) -> list[Component]:
     offered = tabs.offered(model)
     buttons = [
-        html.Button(tab.label, role="tab", **attributes(data_open=tab.id, aria_controls=f"tab-{tab.id}"))
-        for tab in offered
+        html.Button(tab.label, role="tab", **attributes(data_open=tab.id, aria_controls="panels")) for tab in offered
     ]
     tools = [
         html.Div(tab.tools(model), className="tools", hidden=True, **attributes(data_tab=tab.id)) for tab in offered
@@ -113,6 +113,3 @@ def register(app: Dash) -> None:
     outputs = [Output(name, "children") for name in ("pickers", "sidebar", "tabs")]
     app.callback(*outputs, Input("opened", "data"), prevent_initial_call=True)(open_link)
     app.clientside_callback(ClientsideFunction("noise", "start"), Input("page", "id"))
-    app.clientside_callback(
-        ClientsideFunction("noise", "slid"), Input({"slider": ALL}, "drag_value"), prevent_initial_call=True
-    )

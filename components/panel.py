@@ -27,32 +27,11 @@ def action(text: str, does: str, hint: str | None = None, kind: str = "", **data
 
 @dataclass(frozen=True)
 class Panel:
+    """`assets/panels.js` gives it its frame."""
+
     id: str
     title: str
     draw: Callable[[View], Picture]
-    tools: Callable[[], Component] | None = None
-
-    def layout(self) -> Component:
-        buttons = [
-            action("Reset zoom", "resetZoom", kind="unzoom"),
-            action("CSV", "saveCsv", "Download the numbers in this panel"),
-            action("SVG", "saveSvg", "Download this plot as SVG"),
-            action("PNG", "savePng", "Download this plot as PNG"),
-            action("⤢", "enlarge", "Show this panel alone, or all of them again"),
-        ]
-        return html.Section(
-            [
-                html.Div([html.H2(self.title), html.Div(buttons, className="panel-tools")], className="panel-head"),
-                *([self.tools()] if self.tools else []),
-                html.Div(className="form"),
-                html.Ul(className="legend"),
-                html.Div(id=self.id, className="plot", role="img", **attributes(aria_label=self.title)),
-                html.Div(className="table"),
-                html.P(className="reading"),
-            ],
-            className="panel",
-            **attributes(data_panel=self.id),
-        )
 
     def render(self, view: View) -> Json:
         step_aside()
@@ -71,13 +50,3 @@ class Tab:
     offered: Callable[[Model], bool] = lambda model: True
     tools: Callable[[Model], list[Component]] = lambda model: []
     timed: bool = False  # whether the time bar moves anything in it
-
-    def layout(self) -> Component:
-        return html.Div(
-            [panel.layout() for panel in self.panels],
-            id=f"tab-{self.id}",
-            className=f"panels of-{len(self.panels)}",
-            role="tabpanel",
-            hidden=True,
-            **attributes(data_tab=self.id, aria_label=self.label),
-        )

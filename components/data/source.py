@@ -3,13 +3,12 @@
 import re
 from hashlib import blake2b
 
-from dash import ClientsideFunction, Dash, Input, Output, dcc, html
-from dash.development.base_component import Component
+from dash import ClientsideFunction, Dash, Input, Output
 
 from components import admission
 from components.figure import Json, Picture
 from components.messages import Request, Upload
-from components.panel import Panel, action, attributes
+from components.panel import Panel
 from components.view import View
 from core import files, limits, link, solvers
 from core.errors import InputError, NotApplicableError
@@ -23,23 +22,6 @@ _WHEN_ASKED = {
     "dates": ("Dates", {"dmy": "day first", "mdy": "month first"}),
     "round": ("Counts", {"true": "rounded to whole"}),
 }
-
-
-def _tools() -> Component:
-    buttons = [
-        action(
-            "Open a file…",
-            "openCounts",
-            f"CSV, TSV or xlsx, up to {limits.FILE_BYTES // 10**6} MB",
-            data_most=limits.FILE_BYTES,
-        ),
-        action("Paste", "pasteCounts"),
-        action("Simulate a census", "simulateCensus", "Count three simulated populations, at the sliders' values"),
-    ]
-    box = html.Textarea(
-        id="pasted", hidden=True, placeholder="year, count\n2001, 12\n2002, 15", **attributes(aria_label="Counts")
-    )
-    return html.Div([html.Div(buttons, className="buttons"), box, dcc.Store(id="census"), dcc.Store(id="censused")])
 
 
 def _table(upload: Upload) -> Table:
@@ -88,7 +70,8 @@ def draw(view: View) -> Picture:
     if view.upload is None:
         return Picture(
             f"A table needs a column of times and a column of counts. It may be up to {limits.FILE_BYTES // 10**6} MB, "
-            "is not part of the link, and is shown to nobody else."
+            "is not part of the link, and is shown to nobody else.",
+            form={"fields": []},
         )
     choices, fields, sheets, asked = view.upload.choices, [], tuple[str, ...](), None
     try:
@@ -126,4 +109,4 @@ def register(app: Dash) -> None:
     )
 
 
-PANEL = Panel("source", "Your counts", draw, _tools)
+PANEL = Panel("source", "Your counts", draw)

@@ -1,5 +1,6 @@
 """The macroscopic law f = Σ ν w, with its Jacobian J and its noise matrix D = Σ ν νᵀ w."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -7,9 +8,16 @@ from scipy.linalg import orth
 
 from core.arrays import Floats
 from core.jit import kernel
+from core.model.network import Network
 from core.model.tape import Tape, compile_tape
 from core.scenario import Scenario
 from core.theory.derivatives import combined, differentiate, workspace
+
+
+@lru_cache(maxsize=32)
+def _tape(network: Network, variables: tuple[str, ...], values: tuple[tuple[str, float], ...]) -> Tape:
+    """One reply asks for the same field several times."""
+    return compile_tape(network.macroscopic_rates, variables, dict(values))
 
 
 class Field(NamedTuple):
@@ -29,7 +37,7 @@ class Field(NamedTuple):
     @classmethod
     def of(cls, scenario: Scenario) -> "Field":
         network, environment, size = scenario.model.network, scenario.environment, len(scenario.variables)
-        tape = compile_tape(network.macroscopic_rates, scenario.variables, scenario.values)
+        tape = _tape(network, scenario.variables, tuple(scenario.values.items()))
         return cls(
             tape,
             network.stoichiometry,

@@ -1,0 +1,50 @@
+// Lines, markers and bars as plain SVG, in the styles that Plotly gives them: for legends and for sketches.
+(() => {
+  const DASHES = { dash: [3, 3], dot: [1, 1], dashdot: [3, 1, 1, 1], longdash: [5, 5] };
+  // Each is drawn about (0, 0) with radius r, in relative steps.
+  const SYMBOLS = {
+    circle: (r) => `m${-r} 0a${r} ${r} 0 1 0 ${2 * r} 0a${r} ${r} 0 1 0 ${-2 * r} 0`,
+    square: (r) => `m${-r} ${-r}h${2 * r}v${2 * r}h${-2 * r}z`,
+    diamond: (r) => `m0 ${-1.3 * r}l${1.3 * r} ${1.3 * r} ${-1.3 * r} ${1.3 * r} ${-1.3 * r} ${-1.3 * r}z`,
+    "triangle-up": (r) => `m0 ${-r}l${1.15 * r} ${1.7 * r}h${-2.3 * r}z`,
+    "triangle-down": (r) => `m0 ${r}l${1.15 * r} ${-1.7 * r}h${-2.3 * r}z`,
+    cross: (r) => `m${-r / 3} ${-r}h${r / 1.5}v${2 * r}h${-r / 1.5}zm${-r / 1.5} ${r / 1.5}h${2 * r}v${r / 1.5}h${-2 * r}z`,
+  };
+
+  function svg(tag, attributes, ...children) {
+    const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
+    for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
+    made.append(...children);
+    return made;
+  }
+
+  function path(d, { mode, line, marker, fillcolor, opacity = 1 }) {
+    const name = fillcolor ?? marker?.color ?? line.color;
+    const colour = name.startsWith("--") ? `var(${name})` : name;
+    const stroked = mode === "lines" || marker?.symbol?.endsWith("-open");
+    const width = line?.width ?? 2;
+    const made = svg("path", { d });
+    Object.assign(made.style, {
+      fill: stroked ? "none" : colour,
+      stroke: stroked ? colour : "none",
+      fillOpacity: opacity,
+      strokeOpacity: opacity,
+      strokeWidth: width,
+      strokeDasharray: (DASHES[line?.dash] ?? []).map((length) => length * Math.max(width, 3)).join(" "),
+    });
+    return made;
+  }
+
+  const symbol = ({ symbol: name }, radius) => SYMBOLS[name.replace("-open", "")](radius);
+
+  // Legends are HTML, which wraps on a phone and costs far less to draw than Plotly's own.
+  function legendEntry(trace) {
+    const swatch =
+      trace.mode === "markers"
+        ? svg("svg", { viewBox: "0 0 12 12", class: "mark" }, path(`M6 6${symbol(trace.marker, 4.3)}`, trace))
+        : svg("svg", { viewBox: "0 0 26 14" }, path(trace.mode === "lines" ? "M0 7h26" : "M0 1h26v12H0z", trace));
+    return noise.element("li", swatch, trace.name);
+  }
+
+  noise.marks = { svg, path, symbol, legendEntry };
+})();
