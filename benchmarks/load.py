@@ -110,7 +110,7 @@ def main() -> None:
             (path, body), alone = record(server.url), None
             for count in (1, *(map(int, sys.argv[1:]) if sys.argv[1:] else (30, 300))):
                 students, sizes = [Student(server.url, path, body, f"{count}-{i}") for i in range(count)], []
-                duration = DURATION if count > 1 else DURATION / 2
+                duration = DURATION if count > 1 else DURATION / 3
                 with ThreadPoolExecutor(count) as pool:
                     lessons = [pool.submit(each.work, duration) for each in students]
                     for _ in range(3):

@@ -4,12 +4,11 @@ A client is a browser, not an address, since a class often shares one.
 """
 
 import os
-import sys
 import threading
 from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache
 from typing import TypeVar
 
@@ -23,7 +22,7 @@ SLOW_THREADS = 2  # one client can hold only one of them
 SLOW_QUEUE = 14
 QUICK_AT_ONCE = 12
 QUICK_PER_CLIENT = 3
-PATIENCE = 2.0  # seconds in the queue
+PATIENCE = 1.0  # seconds in the queue
 
 
 class _Room:
@@ -49,16 +48,10 @@ class _Room:
 _quick, _slow = _Room(QUICK_AT_ONCE, QUICK_PER_CLIENT), _Room(SLOW_THREADS + SLOW_QUEUE, 1)
 
 
-def _be_nice() -> None:
-    if sys.platform == "linux":  # where a priority belongs to a thread
-        with suppress(OSError):
-            os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), 15)
-
-
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
     """One for each process, since threads do not survive a fork."""
-    return ThreadPoolExecutor(SLOW_THREADS, "slow", initializer=_be_nice)
+    return ThreadPoolExecutor(SLOW_THREADS, "slow", initializer=priority.be_modest)
 
 
 def quickly(client: str, work: Callable[[], Result]) -> Result:

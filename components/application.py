@@ -1,6 +1,8 @@
 """Putting the Dash app together, and getting it ready before anyone is served."""
 
+import gc
 import re
+import sys
 from base64 import b64encode
 from pathlib import Path
 from urllib.parse import quote
@@ -51,6 +53,8 @@ def warm_up(app: Dash) -> None:
     for query in ({"view.tab": "data"}, {"view.tab": "data", "env.sd": "0.001"}):  # one for each likelihood
         reply.draw(query, Effort.QUICK, counts)
     methods.load_kernels()
+    sys.setswitchinterval(0.001)  # a slider's request should not wait long for its turn at the interpreter
+    gc.freeze()  # all that exists now stays, so collections are short and forked workers keep sharing it
     client = app.server.test_client()
     lazy = [
         f"/_dash-component-suites/dash/dcc/async-{name}.js" for name in ("slider", "markdown", "highlight", "mathjax")

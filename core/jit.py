@@ -52,13 +52,22 @@ def _folder() -> Path | None:
     return root
 
 
-def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, and keep the machine code for the next start."""
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+def _compiled(function: Function, nogil: bool) -> Function:
+    compiled = numba.njit(nogil=nogil, **_OPTIONS)(function)
     if _folder():
         with suppress(RuntimeError):  # numba found nowhere to write
             compiled._cache = _ForgivingCache(function)
     return cast(Function, compiled)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and keep the machine code for the next start."""
+    return _compiled(function, nogil=True)
+
+
+def brief_kernel(function: Function) -> Function:
+    """For one that takes microseconds. It keeps the GIL, since getting that back on a busy server takes far longer."""
+    return _compiled(function, nogil=False)
 
 
 def inlined(function: Function) -> Function:

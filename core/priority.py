@@ -1,15 +1,22 @@
 """Sliders first: slow work steps aside while its process answers someone who is moving one.
 
-Python runs one thread at a time, so a lower priority with the system is not enough by itself.
+Python runs one thread at a time, so slow Python code pauses between its steps. Giving it a low priority instead would
+leave it holding the GIL while it waits for a core. Long kernels hold no GIL, so they do run at a low priority.
 """
 
+import os
+import sys
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from typing import TypeVar
 
+Result = TypeVar("Result")
 _LONGEST_PAUSE = 0.05  # seconds, so that slow work is never starved
 _idle = threading.Condition()
 _urgent: set[int] = set()
+_local = threading.local()
 
 
 @contextmanager
@@ -29,3 +36,21 @@ def step_aside() -> None:
     if _urgent and threading.get_ident() not in _urgent:
         with _idle:
             _idle.wait_for(lambda: not _urgent, _LONGEST_PAUSE)
+
+
+def _lower_priority() -> None:
+    if sys.platform == "linux":  # where a priority belongs to a thread
+        with suppress(OSError):
+            os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), 19)
+
+
+def be_modest() -> None:
+    """From now on, this thread's long kernels yield the processor to all other work."""
+    _local.helper = ThreadPoolExecutor(1, "modest", initializer=_lower_priority)
+
+
+def long_kernel(call: Callable[[], Result]) -> Result:
+    helper: ThreadPoolExecutor | None = getattr(_local, "helper", None)
+    result = helper.submit(call).result() if helper else call()
+    step_aside()
+    return result

@@ -9,7 +9,7 @@ from typing import Generic, TypeVar
 
 from core import methods
 from core.arrays import Floats
-from core.cache.store import key_of, store
+from core.cache.store import Store, key_of, store
 from core.errors import InputError
 from core.growth_rate import spurious
 from core.growth_rate.law import Law
@@ -23,6 +23,7 @@ from core.theory.lna import Prediction
 from core.theory.master import Solution
 
 Result = TypeVar("Result")
+_THEORIES = Store(None)  # a theory takes milliseconds, which is less than sharing it would cost a busy server
 _WAIT_FOR_OTHERS = 0.25  # seconds
 
 
@@ -41,7 +42,7 @@ def theory(scenario: Scenario) -> Theory:
         prediction = methods.family(scenario).predict(scenario)
         return Theory(prediction, methods.family(scenario).equilibria(scenario, prediction.mean))
 
-    return store().remember(key_of("theory", scenario.theory_key), compute)
+    return _THEORIES.remember(key_of("theory", scenario.theory_key), compute)
 
 
 @dataclass(frozen=True)

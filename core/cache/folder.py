@@ -11,6 +11,8 @@ from filelock import FileLock, Timeout
 from flask import Flask
 from flask_caching.backends import FileSystemCache
 
+from core.priority import step_aside
+
 _ABANDONED_LOCK = 600  # seconds
 
 
@@ -95,6 +97,7 @@ def _files(folder: Path) -> list[tuple[float, int, Path]]:
     """Last use, size and path. Another worker may delete a file at any moment."""
     found = []
     for path in folder.iterdir():
+        step_aside()
         with suppress(OSError):
             status = path.stat()
             found.append((status.st_mtime, status.st_size, path))

@@ -21,7 +21,7 @@ from core.cache.version import code_version
 from core.errors import InputError
 
 Result = TypeVar("Result")
-_MEMORY_BYTES = 32 * 2**20
+_MEMORY_BYTES = 16 * 2**20
 _PATIENCE = 15.0  # seconds to wait for someone else's equal computation before doing it too
 _REST = 5.0
 _SEAL = 16

@@ -14,6 +14,7 @@ from core.errors import InputError, LimitError
 from core.growth_rate.law import Law
 from core.jit import inlined, kernel
 from core.numbers import readable
+from core.priority import long_kernel
 from core.scenario import Scenario
 from core.simulation.random import gaussian, stream
 from core.simulation.sampler import Runs
@@ -67,7 +68,7 @@ def trajectories(law: Law, times: Floats, seed: int, runs: range, budget: float,
     if law.r == 0 or not law.is_noisy:
         return Runs(np.tile(law.noise_free(times), (len(runs), 1, 1)), len(runs) * len(times))
     paths = np.empty((len(runs), len(times), 2))
-    steps = _run(law, times[1], ceiling, seed, runs.start, budget / _EVENTS_PER_STEP, paths)
+    steps = long_kernel(lambda: _run(law, times[1], ceiling, seed, runs.start, budget / _EVENTS_PER_STEP, paths))
     if steps < 0:
         raise LimitError(
             "The growth rate gets so large that following it passes the limit on work. Shorten the duration, or raise "

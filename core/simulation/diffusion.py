@@ -11,6 +11,7 @@ import numpy as np
 from core.arrays import Floats
 from core.errors import LimitError
 from core.jit import inlined, kernel
+from core.priority import long_kernel
 from core.scenario import Scenario
 from core.simulation.random import gaussian, stream
 from core.simulation.sampler import Runs
@@ -126,7 +127,7 @@ class Diffusion:
         paths, work = np.empty((count, scenario.points, len(field.origin))), np.empty((4, len(field.origin)))
         conserving = bool(np.linalg.matrix_rank(field.stoichiometry) < field.stoichiometry.any(axis=1).sum())
         settings = scenario.times[1], self.tolerance, conserving, scenario.seed, first, budget / self.step_cost
-        steps = _diffuse(field, *settings, work, paths)
+        steps = long_kernel(lambda: _diffuse(field, *settings, work, paths))
         if steps < 0 or not paths.max() < 1e15:
             raise LimitError("The diffusion passed the limit on work, or ran away. Shorten the duration.", "sim.until")
         return Runs(reported(scenario, paths), steps * self.step_cost)

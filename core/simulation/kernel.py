@@ -16,6 +16,7 @@ from core.arrays import Floats, Integers
 from core.jit import inlined, kernel
 from core.model import tape as op
 from core.model.tape import Tape
+from core.priority import long_kernel
 from core.simulation.random import STEP, fma, gaussian, logarithm, stream, uniform_pair
 
 LANES = 128
@@ -247,7 +248,7 @@ def simulate_runs(process: Process, seed: int, first: int, budget: float, paths:
     flagged = np.zeros(LANES, np.uint8)
     lanes = _Lanes(registers, cumulative, total, wait, clock, due, pick, counter.view(np.uint64), flagged, run, tick)
     lanes.registers[tape.variables] = 1.0
-    return _simulate(process, lanes, seed, first, budget, paths)
+    return long_kernel(lambda: _simulate(process, lanes, seed, first, budget, paths))
 
 
 def _rows(count: int) -> Floats:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from core.arrays import Floats
-from core.jit import inlined, kernel
+from core.jit import brief_kernel, inlined
 from core.model import tape as op
 from core.model.tape import Tape
 
@@ -49,7 +49,7 @@ def _apply(opcode: int, x: float, y: float, z: float, r: float) -> tuple[float, 
     return math.sqrt(x), 0.5 / math.sqrt(x), 0.0, 0.0
 
 
-@kernel
+@brief_kernel
 def differentiate(tape: Tape, registers: Floats) -> None:
     """Fill a workspace, given the variables' values in its first column."""
     for i in range(len(tape.code)):

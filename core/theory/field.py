@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import orth
 
 from core.arrays import Floats
-from core.jit import kernel
+from core.jit import brief_kernel
 from core.model.network import Network
 from core.model.tape import Tape, compile_tape
 from core.scenario import Scenario
@@ -62,7 +62,7 @@ class Field(NamedTuple):
         return self
 
 
-@kernel
+@brief_kernel
 def move(field: Field, state: Floats) -> None:
     """Work out the rates, f, J and D at a state. Counts below zero are taken as zero."""
     tape, nu = field.tape, field.stoichiometry
@@ -90,7 +90,7 @@ def move(field: Field, state: Floats) -> None:
         field.noise[species, species] = 2 * field.beta * field.sd**2
 
 
-@kernel
+@brief_kernel
 def _tabulate(field: Field, states: Floats, drift: Floats, jacobian: Floats, noise: Floats) -> None:
     for row in range(len(states)):
         move(field, states[row])

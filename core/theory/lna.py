@@ -14,7 +14,7 @@ from scipy.integrate import ODEintWarning, odeint
 from core import limits
 from core.arrays import Floats
 from core.errors import InputError, LimitError
-from core.jit import kernel
+from core.jit import brief_kernel
 from core.model.expression import Name
 from core.model.tape import compile_tape
 from core.moments import Moments
@@ -31,7 +31,7 @@ class Prediction(Moments):
     events: float  # ∫ Σ w dt: how many events a run is expected to take
 
 
-@kernel
+@brief_kernel
 def slopes(field: Field, y: Floats, out: Floats) -> bool:
     """The derivative of y = (mean, C row by row, events so far). False if it is not finite or the mean is too large."""
     size = len(field.drift)

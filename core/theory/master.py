@@ -10,6 +10,7 @@ from core.errors import InputError
 from core.histogram import Histogram
 from core.limits import COMMAND, Budget
 from core.moments import Moments
+from core.priority import step_aside
 from core.scenario import Scenario
 from core.theory.chain import Chain
 from core.theory.propagator import Propagator
@@ -46,6 +47,7 @@ def summarise_distributions(scenario: Scenario, distributions: Iterable[tuple[Fl
     (zero, extinct), histogram = np.zeros((2, points, species)), Histogram.empty(points, model.steps, BINS)
     lifelines = [scenario.lifelines(k) for k in range(species)]
     for i, (counts, p, so_far) in enumerate(distributions):
+        step_aside()
         values = model.network.outputs_at(scenario.values, counts) if outputs > species else counts
         mean[i], lost = values[:, 0] + (values - values[:, :1]) @ p, so_far
         centred = values - mean[i, :, None]
