@@ -1,7 +1,10 @@
 // Pinning scenarios on the Compare tab.
 (() => {
   const { address } = noise;
-  const pins = () => Object.keys(address.query()).filter((key) => key.startsWith("compare.")).sort();
+  const pins = () =>
+    Object.keys(address.query())
+      .filter((key) => key.startsWith("compare."))
+      .sort();
   let link;
 
   noise.on("reply", (reply) => (link = reply.error ? null : reply.link));
@@ -12,7 +15,9 @@
     const species = address.get("view.species");
     const pin = String(new URLSearchParams({ ...link, ...(species && { "view.species": species }) }));
     const kept = [...new Set([...pins().map(address.get), pin])].slice(-button.dataset.most);
-    address.set(Object.fromEntries([...pins().map((key) => [key, null]), ...kept.map((each, i) => [`compare.${i + 1}`, each])]));
+    address.set(
+      Object.fromEntries([...pins().map((key) => [key, null]), ...kept.map((each, i) => [`compare.${i + 1}`, each])]),
+    );
   };
 
   noise.actions.unpin = () => address.set(Object.fromEntries(pins().map((key) => [key, null])));

@@ -76,14 +76,17 @@
   delegate("change", ".control input", typed);
 
   delegate("change", "select[data-key]", ({ dataset, value }) =>
-    +dataset.rebuilds ? address.open({ ...address.query(), [dataset.key]: value }) : address.set({ [dataset.key]: value }),
+    +dataset.rebuilds
+      ? address.open({ ...address.query(), [dataset.key]: value })
+      : address.set({ [dataset.key]: value }),
   );
   delegate("click", "[data-switch]", ({ dataset }) =>
     address.set({ [dataset.switch]: address.get(dataset.switch) === "1" ? null : "1" }),
   );
   delegate("change", "#model", ({ value: model, selectedOptions }) => {
     const pins = Object.entries(address.query()).filter(([key]) => key.startsWith("compare."));
-    const comparing = address.get("view.tab") === "compare" && selectedOptions[0].dataset.tabs.split(" ").includes("compare");
+    const comparing =
+      address.get("view.tab") === "compare" && selectedOptions[0].dataset.tabs.split(" ").includes("compare");
     address.open({ model, ...Object.fromEntries(pins), "view.tab": comparing ? "compare" : null });
   });
   delegate("change", "#preset", (select) => address.open(address.parse(select.value)));
@@ -93,14 +96,21 @@
 
   function matchingPreset(select) {
     const scenario = (query) =>
-      String(Object.entries(query).filter(([key]) => key !== "model" && !key.startsWith("view.")).sort());
-    const matches = [...select.options].filter(({ value }) => scenario(address.parse(value)) === scenario(address.query()));
+      String(
+        Object.entries(query)
+          .filter(([key]) => key !== "model" && !key.startsWith("view."))
+          .sort(),
+      );
+    const matches = [...select.options].filter(
+      ({ value }) => scenario(address.parse(value)) === scenario(address.query()),
+    );
     const sameTab = matches.find(({ value }) => address.parse(value)["view.tab"] === address.get("view.tab"));
     return (sameTab ?? matches[0])?.value ?? "own";
   }
 
   function showLink() {
-    for (const select of all("select[data-key]")) select.value = address.get(select.dataset.key) ?? select.dataset.default;
+    for (const select of all("select[data-key]"))
+      select.value = address.get(select.dataset.key) ?? select.dataset.default;
     for (const button of all("[data-switch]")) button.ariaPressed = address.get(button.dataset.switch) === "1";
     for (const select of all("#model")) select.value = select.dataset.model;
     for (const select of all("#preset")) select.value = matchingPreset(select);
@@ -115,7 +125,14 @@
       if (error?.field === key) control.closest("details")?.setAttribute("open", "");
       // A value that the model works out from others, such as a start of N/2, follows them.
       const [box, value] = [one("input", control), link?.[key]];
-      if (!outdated && value && address.get(key) === undefined && box && box !== document.activeElement && box.value !== value) {
+      if (
+        !outdated &&
+        value &&
+        address.get(key) === undefined &&
+        box &&
+        box !== document.activeElement &&
+        box.value !== value
+      ) {
         fillBox(control, value);
         placeSlider(control, value);
       }
@@ -126,7 +143,11 @@
   noise.on("start", () => {
     const folds = new Set();
     let opened, focused;
-    document.addEventListener("toggle", ({ target }) => folds[target.open ? "add" : "delete"](target.firstChild.textContent), true);
+    document.addEventListener(
+      "toggle",
+      ({ target }) => folds[target.open ? "add" : "delete"](target.firstChild.textContent),
+      true,
+    );
     noise.on("open", () => (focused = document.activeElement.id));
     const dress = () => {
       for (const thumb of all(".control [role=slider]:not([aria-label])")) {
@@ -134,7 +155,9 @@
         thumb.ariaLabel = one("label", control).textContent;
         announce(control, one("input", control).value);
       }
-      const parts = all("[data-opened]").map((part) => part.dataset.opened).join();
+      const parts = all("[data-opened]")
+        .map((part) => part.dataset.opened)
+        .join();
       if (parts === opened) return;
       opened = parts;
       for (const fold of all("#sidebar details")) fold.open ||= folds.has(fold.firstChild.textContent);

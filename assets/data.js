@@ -7,7 +7,9 @@
   sources.append(
     button("Open a file…", "openCounts", { title: "CSV, TSV or xlsx" }),
     button("Paste", "pasteCounts"),
-    button("Simulate a census", "simulateCensus", { title: "Count three simulated populations, at the sliders' values" }),
+    button("Simulate a census", "simulateCensus", {
+      title: "Count three simulated populations, at the sliders' values",
+    }),
     pasted,
   );
   const drawn = new WeakMap();
@@ -58,12 +60,17 @@
     else delete holder[key];
     change({ choices });
   });
-  delegate("change", "[data-free]", () => change({ free: all("[data-free]:checked").map((box) => box.dataset.free), fit_from: null }));
+  delegate("change", "[data-free]", () =>
+    change({ free: all("[data-free]:checked").map((box) => box.dataset.free), fit_from: null }),
+  );
   actions.fit = () => change({ fit_from: link });
   actions.applyFit = () => address.open({ ...address.query(), ...estimates });
 
   function menu({ key, label, options, value }) {
-    const select = element("select", ...options.map(([choice, text]) => new Option(text, choice, false, choice === value)));
+    const select = element(
+      "select",
+      ...options.map(([choice, text]) => new Option(text, choice, false, choice === value)),
+    );
     select.dataset.choice = key;
     return Object.assign(element("label", element("span", label), select), { className: "picker" });
   }
@@ -83,8 +90,14 @@
     if (drawn.get(holder) === JSON.stringify(form)) return;
     drawn.set(holder, JSON.stringify(form));
     const focused = all("select, input, button", holder).indexOf(document.activeElement);
-    const buttons = [button("Fit", "fit", { className: "primary" }), button("Apply to the sliders", "applyFit", { disabled: !form.apply })];
-    holder.replaceChildren(...(form.fields ?? []).map(menu), ...(form.free ? [...form.free.map(tick), ...buttons] : []));
+    const buttons = [
+      button("Fit", "fit", { className: "primary" }),
+      button("Apply to the sliders", "applyFit", { disabled: !form.apply }),
+    ];
+    holder.replaceChildren(
+      ...(form.fields ?? []).map(menu),
+      ...(form.free ? [...form.free.map(tick), ...buttons] : []),
+    );
     all("select, input, button", holder)[focused]?.focus();
   };
 })();

@@ -35,7 +35,9 @@
   };
   actions.applyModel = () => send("apply", { text: box().value });
   actions.saveModel = ({ dataset }) =>
-    dataset.does === "save-text" ? noise.save("model.txt", new Blob([box().value])) : send(dataset.does, { text: box().value });
+    dataset.does === "save-text"
+      ? noise.save("model.txt", new Blob([box().value]))
+      : send(dataset.does, { text: box().value });
   actions.openModel = () => noise.chooseFile(complain, (file) => send("open", { file }));
 
   noise.callbacks.edited = ({ text, query, file, error }) => {

@@ -41,7 +41,11 @@
   const { fetch } = window;
   window.fetch = (url, options) => {
     const response = fetch(url, options);
-    if (String(url).includes("_dash-update-component")) response.then(({ ok }) => ok || lost(options.body), () => lost(options.body));
+    if (String(url).includes("_dash-update-component"))
+      response.then(
+        ({ ok }) => ok || lost(options.body),
+        () => lost(options.body),
+      );
     return response;
   };
 

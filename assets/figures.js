@@ -42,7 +42,8 @@
     return Object.fromEntries(Object.entries(value).map(([key, each]) => [key, resolve(each, frame)]));
   }
 
-  const moves = (value) => typeof value === "object" && value !== null && ("frames" in value || Object.values(value).some(moves));
+  const moves = (value) =>
+    typeof value === "object" && value !== null && ("frames" in value || Object.values(value).some(moves));
 
   // Plotly reads a few HTML tags in text, and a name may come from a user's file.
   const inert = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;");
@@ -56,7 +57,8 @@
       if (trace.marker?.size) trace.marker.size *= scale;
       trace.showlegend = Boolean(trace.name);
       trace.name = inert(trace.name ?? "");
-      if (!trace.hoverinfo) trace.hovertemplate ??= `${hover(trace, "x")}, ${hover(trace, "y")}<extra>${trace.name}</extra>`;
+      if (!trace.hoverinfo)
+        trace.hovertemplate ??= `${hover(trace, "x")}, ${hover(trace, "y")}<extra>${trace.name}</extra>`;
     }
     const layout = {
       font: { family: style("--font"), size: 11.5 * scale, color: style("--muted") },

@@ -30,7 +30,8 @@
 
   function showProgress({ done, total, pending, step }) {
     const [some, whole] = [done, total].map((count) => count.toLocaleString("en"));
-    if (pending) status("running", step ? step : total ? `${some} of ${whole} runs` : "Theory only", total ? done / total : 0);
+    if (pending)
+      status("running", step ? step : total ? `${some} of ${whole} runs` : "Theory only", total ? done / total : 0);
     else status("done", total ? `${whole} run${total === 1 ? "" : "s"}` : "Theory only");
   }
 
@@ -63,10 +64,17 @@
     if (last.error) noise.emit("reply", { error: last.error });
   });
 
-  noise.delegate("click", "[role=tab]", (tab) => address.set({ "view.tab": tab.previousSibling ? tab.dataset.open : null }));
+  noise.delegate("click", "[role=tab]", (tab) =>
+    address.set({ "view.tab": tab.previousSibling ? tab.dataset.open : null }),
+  );
   noise.delegate("keydown", "[role=tab]", (tab, event) => {
     const { firstChild: first, lastChild: final } = tab.parentNode;
-    const next = { ArrowLeft: tab.previousSibling ?? final, ArrowRight: tab.nextSibling ?? first, Home: first, End: final }[event.key];
+    const next = {
+      ArrowLeft: tab.previousSibling ?? final,
+      ArrowRight: tab.nextSibling ?? first,
+      Home: first,
+      End: final,
+    }[event.key];
     if (!next) return;
     event.preventDefault();
     next.focus();

@@ -13,7 +13,12 @@
 
   function linkTo(name, number, revealed = false) {
     const { link, then } = script[name].steps[number - 1];
-    return { ...link, ...(revealed && { ...then, "view.answer": "1" }), "view.lesson": name, "view.step": String(number) };
+    return {
+      ...link,
+      ...(revealed && { ...then, "view.answer": "1" }),
+      "view.lesson": name,
+      "view.step": String(number),
+    };
   }
 
   // A link may name a step and nothing else.
@@ -76,19 +81,32 @@
     if (drawn === (drawn = JSON.stringify([name, number, revealed]))) return;
     one("#lesson").hidden = !name;
     noise.write(one("#lesson h2"), step ? lesson.title : "Lessons");
-    const list = Object.entries(script).map(([key, { title }], i) => button(`${i + 1}. ${title}`, () => go(key, 1), "choice"));
+    const list = Object.entries(script).map(([key, { title }], i) =>
+      button(`${i + 1}. ${title}`, () => go(key, 1), "choice"),
+    );
     const parts = step && [
       block("p", "note", `Step ${number} of ${lesson.steps.length}`),
       element("p", step.question),
       ...step.choices.map((text, index) => choice(text, index, here)),
       Object.assign(block("p", "answer", revealed ? "Computing the answer…" : ""), { role: "status" }),
-      block("div", "buttons", button("Back", noise.lesson.back), button(revealed ? "Next" : "Reveal", noise.lesson.next, "primary")),
+      block(
+        "div",
+        "buttons",
+        button("Back", noise.lesson.back),
+        button(revealed ? "Next" : "Reveal", noise.lesson.next, "primary"),
+      ),
     ];
-    one("#lesson-body").replaceChildren(...(parts || [block("p", "note", "Each step asks you to predict, and then shows you."), ...list]));
+    one("#lesson-body").replaceChildren(
+      ...(parts || [block("p", "note", "Each step asks you to predict, and then shows you."), ...list]),
+    );
   }
 
   noise.on("start", () => (script = JSON.parse(one("#lesson").dataset.script)));
   noise.on("open", draw);
   noise.on("change", draw);
-  noise.on("reply", ({ answer, outdated }) => answer && !outdated && one("#lesson .answer") && noise.write(one("#lesson .answer"), answer));
+  noise.on(
+    "reply",
+    ({ answer, outdated }) =>
+      answer && !outdated && one("#lesson .answer") && noise.write(one("#lesson .answer"), answer),
+  );
 })();

@@ -8,7 +8,8 @@
     diamond: (r) => `m0 ${-1.3 * r}l${1.3 * r} ${1.3 * r} ${-1.3 * r} ${1.3 * r} ${-1.3 * r} ${-1.3 * r}z`,
     "triangle-up": (r) => `m0 ${-r}l${1.15 * r} ${1.7 * r}h${-2.3 * r}z`,
     "triangle-down": (r) => `m0 ${r}l${1.15 * r} ${-1.7 * r}h${-2.3 * r}z`,
-    cross: (r) => `m${-r / 3} ${-r}h${r / 1.5}v${2 * r}h${-r / 1.5}zm${-r / 1.5} ${r / 1.5}h${2 * r}v${r / 1.5}h${-2 * r}z`,
+    cross: (r) =>
+      `m${-r / 3} ${-r}h${r / 1.5}v${2 * r}h${-r / 1.5}zm${-r / 1.5} ${r / 1.5}h${2 * r}v${r / 1.5}h${-2 * r}z`,
   };
 
   function svg(tag, attributes, ...children) {

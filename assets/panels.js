@@ -11,7 +11,9 @@
   ];
 
   function build(id) {
-    const tools = TOOLS.map(([text, action, title]) => noise.button(text, action, { title, ariaLabel: text.length < 3 ? title : null }));
+    const tools = TOOLS.map(([text, action, title]) =>
+      noise.button(text, action, { title, ariaLabel: text.length < 3 ? title : null }),
+    );
     const panel = part(
       "section",
       "panel",

@@ -22,12 +22,17 @@
       if (axes !== this.axes) this.zoom = {};
       Object.assign(this, { picture, axes, moves: noise.figures.moves([picture.traces, picture.layout]) });
       this.panel.classList.toggle("wordy", !picture.traces.length);
-      const named = picture.traces.filter((trace) => trace.name).sort((a, b) => (a.legendrank ?? 1000) - (b.legendrank ?? 1000));
+      const named = picture.traces
+        .filter((trace) => trace.name)
+        .sort((a, b) => (a.legendrank ?? 1000) - (b.legendrank ?? 1000));
       const legend = JSON.stringify(named.map(({ name, line, marker }) => [name, line?.color, marker?.color]));
       if (legend !== this.legend) one(".legend", this.panel).replaceChildren(...named.map(noise.marks.legendEntry));
       this.legend = legend;
-      const rows = picture.table.map((cells, i) => element("tr", ...cells.map((cell) => element(i ? "td" : "th", cell))));
-      if (rows.length || this.panel.matches(".with-table")) one(".table", this.panel).replaceChildren(...(rows.length ? [element("table", ...rows)] : []));
+      const rows = picture.table.map((cells, i) =>
+        element("tr", ...cells.map((cell) => element(i ? "td" : "th", cell))),
+      );
+      if (rows.length || this.panel.matches(".with-table"))
+        one(".table", this.panel).replaceChildren(...(rows.length ? [element("table", ...rows)] : []));
       this.panel.classList.toggle("with-table", rows.length > 0);
       noise.showForm(this.panel, picture.form);
       this.describe();
@@ -56,7 +61,11 @@
 
     // For a picture that is about to change again. Plotly catches up when the changes pause.
     sketch() {
-      const drawn = this.picture.traces.length && this.size.width === this.drawn?.width && this.size.height === this.drawn.height && this.drawn;
+      const drawn =
+        this.picture.traces.length &&
+        this.size.width === this.drawn?.width &&
+        this.size.height === this.drawn.height &&
+        this.drawn;
       if (!drawn || !noise.sketch(this.layer, this.figure(this.size.width), drawn)) return this.draw();
       this.box.classList.add("sketched");
       this.placeCursor();
@@ -83,7 +92,9 @@
     }
 
     zoomed(changes) {
-      for (const [axis] of Object.keys(changes).filter((key) => key.includes(".range")).map((key) => key.split("."))) {
+      for (const [axis] of Object.keys(changes)
+        .filter((key) => key.includes(".range"))
+        .map((key) => key.split("."))) {
         this.zoom[axis] = [...this.canvas.layout[axis].range];
       }
       this.draw();

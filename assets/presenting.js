@@ -30,7 +30,8 @@
     note({ "view.theme": noise.remember("theme", theme) ? null : theme });
   };
   actions.present = () => note({ "view.present": isOn("view.present") ? null : "1" });
-  actions.enlarge = (button) => note({ "view.panel": root.hasAttribute("data-alone") ? null : button.closest(".panel").dataset.panel });
+  actions.enlarge = (button) =>
+    note({ "view.panel": root.hasAttribute("data-alone") ? null : button.closest(".panel").dataset.panel });
 
   const panels = () => all(".panel").map((panel) => panel.dataset.panel);
 
@@ -41,10 +42,17 @@
       return note({ "view.panel": panels().at((panels().indexOf(address.get("view.panel")) + by) % panels().length) });
     }
     const presets = all("#preset option:enabled").map((option) => option.value);
-    if (presets.length) address.open(address.parse(presets.at((presets.indexOf(one("#preset").value) + by) % presets.length)));
+    if (presets.length)
+      address.open(address.parse(presets.at((presets.indexOf(one("#preset").value) + by) % presets.length)));
   }
 
-  const KEYS = { p: () => actions.play(), n: () => advance(1), b: () => advance(-1), PageDown: () => advance(1), PageUp: () => advance(-1) };
+  const KEYS = {
+    p: () => actions.play(),
+    n: () => advance(1),
+    b: () => advance(-1),
+    PageDown: () => advance(1),
+    PageUp: () => advance(-1),
+  };
 
   document.addEventListener("keydown", (event) => {
     const { key, target } = event;
@@ -62,7 +70,9 @@
   });
 
   // The Download menu closes like any other.
-  document.addEventListener("click", ({ target }) => all(".menu[open]").forEach((menu) => (menu.open = target === menu.firstChild)));
+  document.addEventListener("click", ({ target }) =>
+    all(".menu[open]").forEach((menu) => (menu.open = target === menu.firstChild)),
+  );
   noise.delegate("keydown", ".menu", (menu, { key }) => {
     if (key !== "Escape") return;
     menu.open = false;

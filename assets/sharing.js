@@ -19,23 +19,34 @@
     }
   };
 
-  noise.actions.download = ({ dataset }) => noise.send("export", { id: ++exports, what: dataset.what, query: address.query() });
-  noise.callbacks.exported = ({ name, content, error }) => (error ? noise.emit("notice", error) : noise.save(name, new Blob([content])));
+  noise.actions.download = ({ dataset }) =>
+    noise.send("export", { id: ++exports, what: dataset.what, query: address.query() });
+  noise.callbacks.exported = ({ name, content, error }) =>
+    error ? noise.emit("notice", error) : noise.save(name, new Blob([content]));
 
   // A saved plot stands alone: it has its title, its legend, and the settings that reproduce it.
   async function savePlot(button, format, type) {
     const plot = noise.plotOf(button);
     const { data, layout } = plot.figure(700);
     const settings = Object.entries(link).filter(([key]) => !["link.version", "model.text"].includes(key));
-    const caption = settings.map(([key, value], i) => `${i && i % 9 === 0 ? "<br>" : ""}${noise.figures.inert(`${key}=${value}`)}`).join("  ");
+    const caption = settings
+      .map(([key, value], i) => `${i && i % 9 === 0 ? "<br>" : ""}${noise.figures.inert(`${key}=${value}`)}`)
+      .join("  ");
     Object.assign(layout, {
-      title: { text: noise.one("h2", plot.panel).textContent, x: 0.02, subtitle: { text: caption, font: { size: 11 } } },
+      title: {
+        text: noise.one("h2", plot.panel).textContent,
+        x: 0.02,
+        subtitle: { text: caption, font: { size: 11 } },
+      },
       font: { ...layout.font, size: 14 },
       showlegend: true,
       legend: { orientation: "h", y: -0.16, yanchor: "top" },
       margin: { l: 80, r: 30, t: 110, b: 110 },
     });
-    const url = await Plotly.toImage({ data, layout }, { format, width: 900, height: 560, scale: format === "png" ? 2 : 1 });
+    const url = await Plotly.toImage(
+      { data, layout },
+      { format, width: 900, height: 560, scale: format === "png" ? 2 : 1 },
+    );
     const body = url.slice(url.indexOf(",") + 1);
     const content =
       format === "svg"
@@ -45,7 +56,11 @@
   }
   // Text is quoted, and never starts like a spreadsheet formula.
   const cell = (value) =>
-    typeof value === "string" ? `"${value.replace(/^\s*[=+@-]/, "'$&").replaceAll('"', '""')}"` : Number.isFinite(value) ? Number(value.toPrecision(7)) : "";
+    typeof value === "string"
+      ? `"${value.replace(/^\s*[=+@-]/, "'$&").replaceAll('"', '""')}"`
+      : Number.isFinite(value)
+        ? Number(value.toPrecision(7))
+        : "";
 
   noise.actions.saveCsv = (button) => {
     const plot = noise.plotOf(button);
@@ -55,11 +70,25 @@
       return (axis.tickprefix ? "log10 " : "") + axis.title.text;
     };
     const rows = traces.flatMap((trace, index) =>
-      trace.z || trace.fill ? [] : Array.from(trace.y, (y, i) => [trace.name ?? `series ${index + 1}`, title(trace, "x"), trace.x[i], title(trace, "y"), y, trace.error_y?.array[i] / 2]),
+      trace.z || trace.fill
+        ? []
+        : Array.from(trace.y, (y, i) => [
+            trace.name ?? `series ${index + 1}`,
+            title(trace, "x"),
+            trace.x[i],
+            title(trace, "y"),
+            y,
+            trace.error_y?.array[i] / 2,
+          ]),
     );
     const heading = ["series", "x_name", "x", "y_name", "y", "standard_error"];
-    const lines = (table.length ? table : [heading, ...rows.filter((row) => Number.isFinite(row[4]))]).map((row) => row.map(cell).join());
-    noise.save(`${link.model ?? "plot"}-${plot.box.id}.csv`, new Blob([[`# link: ${fullLink()}`, ...lines, ""].join("\n")], { type: "text/csv" }));
+    const lines = (table.length ? table : [heading, ...rows.filter((row) => Number.isFinite(row[4]))]).map((row) =>
+      row.map(cell).join(),
+    );
+    noise.save(
+      `${link.model ?? "plot"}-${plot.box.id}.csv`,
+      new Blob([[`# link: ${fullLink()}`, ...lines, ""].join("\n")], { type: "text/csv" }),
+    );
   };
   noise.actions.saveSvg = (button) => savePlot(button, "svg", "image/svg+xml");
   noise.actions.savePng = (button) => savePlot(button, "png", "image/png");

@@ -41,20 +41,31 @@
     const [from, to] = drawn[`xaxis${suffix}`].domain ?? [0, 1];
     const inner = whole - margin.l - margin.r;
     const [width, height] = [(to - from) * inner, tall - margin.t - margin.b];
-    const scale = ({ type, range: [low, high] }, start, length) => (value) =>
-      start + length * Math.max(-50, Math.min(50, ((type === "log" ? Math.log10(value || NaN) : value) - low) / (high - low)));
+    const scale =
+      ({ type, range: [low, high] }, start, length) =>
+      (value) =>
+        start +
+        length *
+          Math.max(-50, Math.min(50, ((type === "log" ? Math.log10(value || NaN) : value) - low) / (high - low)));
     const [toX, toY] = [scale(drawn[`xaxis${suffix}`], 0, width), scale(drawn[`yaxis${suffix}`], height, -height)];
     const shapes = (suffix ? [] : (layout.shapes ?? [])).map(({ type, x0, x1, fillcolor, line }) =>
-      path(`M${toX(x0)} 0V${height}` + (type === "rect" ? `H${toX(x1)}V0z` : ""), type === "rect" ? { fillcolor } : { mode: "lines", line }),
+      path(
+        `M${toX(x0)} 0V${height}` + (type === "rect" ? `H${toX(x1)}V0z` : ""),
+        type === "rect" ? { fillcolor } : { mode: "lines", line },
+      ),
     );
-    const traces = data.filter((trace) => (trace.xaxis ?? "x") === `x${suffix}`).map((trace) => path(outline(trace, toX, toY), trace));
+    const traces = data
+      .filter((trace) => (trace.xaxis ?? "x") === `x${suffix}`)
+      .map((trace) => path(outline(trace, toX, toY), trace));
     return svg("svg", { x: margin.l + from * inner, y: margin.t, width, height }, ...shapes, ...traces);
   }
 
   // Draws into `layer` and returns true, unless the figure needs Plotly.
   noise.sketch = (layer, figure, drawn) => {
     if (!drawn || figure.data.some((trace) => trace.z) || !fits(figure.layout, drawn)) return false;
-    layer.replaceChildren(...["", "2"].filter((suffix) => figure.layout[`xaxis${suffix}`]).map((suffix) => subplot(figure, drawn, suffix)));
+    layer.replaceChildren(
+      ...["", "2"].filter((suffix) => figure.layout[`xaxis${suffix}`]).map((suffix) => subplot(figure, drawn, suffix)),
+    );
     return true;
   };
 })();

@@ -14,7 +14,7 @@ from components.overview import overlays
 from components.panel import action
 from components.view import Effort, View
 from core import link, saved
-from core.cli import PROGRAM
+from core.arguments import PROGRAM
 from core.errors import InputError
 from core.export import extinction_columns, moment_columns, to_csv
 

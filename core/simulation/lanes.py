@@ -1,0 +1,140 @@
+"""One step of Gillespie's direct method for a block of runs, as loops that compile to vector instructions.
+
+Each run has a lane, and each quantity an array over the lanes. `kernel.py` drives these steps.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from core.arrays import Floats, Integers
+from core.jit import inlined
+from core.model import tape as op
+from core.model.tape import Tape
+from core.simulation.random import STEP, fma, logarithm, uniform_pair
+
+LANES = 128
+
+
+class Lanes(NamedTuple):
+    registers: Floats
+    cumulative: Floats
+    total: Floats
+    wait: Floats
+    clock: Floats
+    due: Floats  # the time of the next tick
+    pick: Floats
+    counter: NDArray[np.uint64]
+    flagged: NDArray[np.uint8]
+    run: Integers
+    tick: Integers
+
+    @classmethod
+    def for_tape(cls, tape: Tape) -> "Lanes":
+        total, wait, clock, due, pick, counter = _rows(6)
+        run, tick = np.zeros((2, LANES), np.int64)
+        registers, cumulative = _rows(tape.variables + 1 + len(tape.code)), _rows(len(tape.results))
+        registers[tape.variables] = 1.0
+        flagged = np.zeros(LANES, np.uint8)
+        return cls(registers, cumulative, total, wait, clock, due, pick, counter.view(np.uint64), flagged, run, tick)
+
+
+def _rows(count: int) -> Floats:
+    """Rows of lanes that start on a cache line, so that no vector straddles two."""
+    memory = np.zeros(count * LANES + 8)
+    skip = -(memory.ctypes.data // 8) % 8
+    return memory[skip : skip + count * LANES].reshape(count, LANES)
+
+
+@inlined
+def evaluate(tape: Tape, registers: Floats, width: int) -> None:
+    for i in range(len(tape.code)):
+        opcode, out = tape.code[i, 0], registers[tape.variables + 1 + i]
+        a, b, c = registers[tape.code[i, 1]], registers[tape.code[i, 2]], registers[tape.code[i, 3]]
+        p, q, r = tape.constants[i, 0], tape.constants[i, 1], tape.constants[i, 2]
+        if opcode == op.FUSED:
+            for k in range(width):
+                out[k] = fma(p * a[k], c[k], fma(q, b[k], r))
+        elif opcode == op.PRODUCT:
+            for k in range(width):
+                out[k] = fma(p, a[k], fma(q, b[k], r)) * c[k]
+        elif opcode == op.LINEAR:
+            for k in range(width):
+                out[k] = fma(p, a[k], fma(q, b[k], r))
+        elif opcode == op.MAXIMUM:
+            for k in range(width):
+                x, y = p * a[k], q * b[k]
+                out[k] = x if (x > y) | (x != x) else y
+        elif opcode == op.MINIMUM:
+            for k in range(width):
+                x, y = p * a[k], q * b[k]
+                out[k] = x if (x < y) | (x != x) else y
+        elif opcode == op.DIVIDE:
+            for k in range(width):
+                out[k] = p * a[k] / (q * b[k])
+        elif opcode == op.GATE:
+            for k in range(width):
+                x = p * a[k]
+                out[k] = x if fma(q, b[k], r) > 0 else 0.0
+        elif opcode == op.SQRT:
+            for k in range(width):
+                out[k] = math.sqrt(p * a[k])
+        else:
+            for k in range(width):
+                x = p * a[k]
+                out[k] = math.exp(x) if opcode == op.EXP else math.log(x) if opcode == op.LOG else x ** (q * b[k])
+
+
+@inlined
+def _checked(rate: float, negligible: float) -> float:
+    """Zero for a rate that is barely negative, and NaN for one that is truly so, which then shows in the total."""
+    return np.nan if rate < -negligible else rate if not rate <= 0 else 0.0
+
+
+@inlined
+def accumulate(tape: Tape, lanes: Lanes, negligible: float, width: int) -> None:
+    """Row j of `cumulative` becomes the sum of the rates up to event j.
+
+    The sum so far has a row of its own: reading one row of an array and writing the next would not be vectorised.
+    """
+    total = lanes.total
+    for j in range(len(tape.results)):
+        a, b, out = lanes.registers[tape.results[j, 0]], lanes.registers[tape.results[j, 1]], lanes.cumulative[j]
+        p, q = tape.scales[j, 0], tape.scales[j, 1]
+        for k in range(width):
+            out[k] = total[k] = (total[k] if j else 0.0) + _checked(fma(p, a[k], q * b[k]), negligible)
+
+
+@inlined
+def draw(lanes: Lanes, width: int) -> None:
+    """Move each clock to its next event, choose that event, and flag the lanes that need attention first.
+
+    As one loop, its chain of dependent steps would be too long for the processor to overlap one lane with the next.
+    """
+    total, clock, counter, pick, wait = lanes.total, lanes.clock, lanes.counter, lanes.pick, lanes.wait
+    due, flagged = lanes.due, lanes.flagged
+    for k in range(width):
+        counter[k] += STEP
+        wait[k], share = uniform_pair(counter[k])
+        pick[k] = share * total[k]
+    for k in range(width):
+        wait[k] = logarithm(wait[k])
+    for k in range(width):
+        clock[k] -= wait[k] / total[k]
+        flagged[k] = not ((clock[k] < due[k]) & (total[k] < np.inf))
+
+
+@inlined
+def jump(jumps: Integers, lanes: Lanes, width: int) -> None:
+    pick = lanes.pick
+    for i in range(len(jumps)):
+        counts, first, second = (
+            lanes.registers[jumps[i, 0]],
+            lanes.cumulative[jumps[i, 1]],
+            lanes.cumulative[jumps[i, 3]],
+        )
+        one, other = float(jumps[i, 2]), float(jumps[i, 4])
+        for k in range(width):
+            counts[k] += (one if pick[k] < first[k] else 0.0) + (other if pick[k] < second[k] else 0.0)
