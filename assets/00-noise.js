@@ -33,7 +33,10 @@ window.noise = {
     if (element.written === text) return;
     element.written = text;
     // Unicode has no subscript θ, and a line should not break inside "t = 5" or "201 ± 3".
-    const parts = text.replace(/ ([=±]) /g, "\u00a0$1\u00a0").split(/(?<=[εφ])_([ρθ]|crit)/);
+    const parts = text
+      .replace(/ ([=±]) /g, "\u00a0$1\u00a0")
+      .replaceAll(" %", "\u00a0%")
+      .split(/(?<=[εφ])_([ρθ]|crit)/);
     element.replaceChildren(...parts.map((part, i) => (i % 2 ? noise.element("sub", part) : part)));
   },
   // Storage can be blocked, as it often is inside a frame.

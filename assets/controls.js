@@ -3,6 +3,7 @@
   const { address, all, one, delegate } = noise;
   const setProps = (id, props) => dash_clientside.set_props(id, props);
   const moved = new Set();
+  let values = {}; // of the last good reply
   let restTimer;
   let held = false;
 
@@ -75,21 +76,38 @@
   }
   delegate("change", ".control input", typed);
 
-  delegate("change", "select[data-key]", ({ dataset, value }) =>
-    +dataset.rebuilds
-      ? address.open({ ...address.query(), [dataset.key]: value })
-      : address.set({ [dataset.key]: value }),
+  // Noise that moves to another parameter keeps its strength relative to that parameter's value.
+  function moveNoise(select) {
+    const [from, to] = [address.get("env.parameter") ?? select.dataset.default, select.value].map((name) =>
+      Math.abs(values[name]),
+    );
+    const sd = (address.get("env.sd") * to) / from;
+    address.open({
+      ...address.query(),
+      "env.parameter": select.value,
+      "env.sd": sd > 0 && sd < Infinity ? String(Number(sd.toPrecision(3))) : "0",
+    });
+  }
+  delegate("change", "select[data-key]", (select) =>
+    select.dataset.key === "env.parameter" ? moveNoise(select) : address.set({ [select.dataset.key]: select.value }),
   );
   delegate("click", "[data-switch]", ({ dataset }) =>
     address.set({ [dataset.switch]: address.get(dataset.switch) === "1" ? null : "1" }),
   );
-  delegate("change", "#model", ({ value: model, selectedOptions }) => {
+
+  // Pins, and the Compare tab, outlast a change of model or preset: that is how two are compared.
+  function keepComparing(query) {
+    if (Object.keys(query).some((key) => key.startsWith("compare."))) return address.open(query);
     const pins = Object.entries(address.query()).filter(([key]) => key.startsWith("compare."));
-    const comparing =
-      address.get("view.tab") === "compare" && selectedOptions[0].dataset.tabs.split(" ").includes("compare");
-    address.open({ model, ...Object.fromEntries(pins), "view.tab": comparing ? "compare" : null });
-  });
-  delegate("change", "#preset", (select) => address.open(address.parse(select.value)));
+    const offered = one("#model").selectedOptions[0].dataset.tabs.split(" ").includes("compare");
+    address.open({
+      ...query,
+      ...Object.fromEntries(pins),
+      ...(offered && address.get("view.tab") === "compare" && { "view.tab": "compare" }),
+    });
+  }
+  delegate("change", "#model", ({ value }) => keepComparing({ model: value }));
+  delegate("change", "#preset", ({ value }) => keepComparing(address.parse(value)));
 
   noise.actions.openLink = (button) => address.open(address.parse(button.dataset.link));
   noise.actions.forget = (button) => address.open({ ...address.query(), [button.dataset.field]: null });
@@ -98,7 +116,7 @@
     const scenario = (query) =>
       String(
         Object.entries(query)
-          .filter(([key]) => key !== "model" && !key.startsWith("view."))
+          .filter(([key]) => key !== "model" && !/^(view|compare)\./.test(key))
           .sort(),
       );
     const matches = [...select.options].filter(
@@ -118,6 +136,7 @@
   noise.on("change", showLink);
 
   noise.on("reply", ({ error, link, outdated }) => {
+    values = link ?? values;
     for (const control of all(".control")) {
       const key = control.dataset.parameter;
       noise.write(one(".problem", control), error?.field === key ? error.message : "");

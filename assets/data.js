@@ -75,10 +75,10 @@
     return Object.assign(element("label", element("span", label), select), { className: "picker" });
   }
 
-  function tick([name, checked]) {
+  function tick([name, checked, title]) {
     const box = Object.assign(element("input"), { type: "checkbox", checked });
     box.dataset.free = name;
-    return element("label", box, name);
+    return Object.assign(element("label", box, name), { title });
   }
 
   noise.showForm = (panel, form = {}) => {

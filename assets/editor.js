@@ -13,6 +13,12 @@
     one("#page").classList.toggle("editing", visible);
   }
 
+  function markDraft() {
+    const words = "This text is not applied yet, and ignores the sliders. Revert shows the model on the page.";
+    noise.write(one("#draft"), isEdited() ? words : "");
+  }
+  noise.delegate("input", "#model-text", markDraft);
+
   function complain(message) {
     noise.write(one("#editor-problem"), message);
     if (message) showEditor(true);
@@ -29,6 +35,7 @@
     box().focus();
     if (!isEdited()) send("show");
   };
+  actions.revertModel = () => send("show");
   actions.closeEditor = () => {
     showEditor(false);
     one('[data-action="editModel"]')?.focus();
@@ -43,6 +50,8 @@
   noise.callbacks.edited = ({ text, query, file, error }) => {
     if (text !== undefined) box().value = text;
     if (query || (text !== undefined && !error)) shown = box().value;
+    if (text === "") shown = "";
+    markDraft();
     complain(error ?? "");
     if (file) noise.save("model.xml", new Blob([file], { type: "application/xml" }));
     if (query) address.open(query);

@@ -62,7 +62,7 @@
     }
     const layout = {
       font: { family: style("--font"), size: 11.5 * scale, color: style("--muted") },
-      margin: { l: 56 * scale, r: 12 * scale, t: 18 * scale, b: 35 * scale, autoexpand: false },
+      margin: { l: 56 * scale, r: 16 * scale, t: 18 * scale, b: 35 * scale, autoexpand: false },
       paper_bgcolor: style("--surface"),
       plot_bgcolor: style("--surface"),
       showlegend: false,
@@ -79,7 +79,7 @@
         showline: name.startsWith("x"),
         zeroline: false,
         exponentformat: "power",
-        minexponent: 4,
+        minexponent: Math.abs(layout[name].range[1]) < 0.002 ? 2 : 4,
         separatethousands: true,
         tickangle: 0,
         ticks: "",

@@ -84,17 +84,15 @@
     const list = Object.entries(script).map(([key, { title }], i) =>
       button(`${i + 1}. ${title}`, () => go(key, 1), "choice"),
     );
+    const question = element("p");
+    if (step) noise.write(question, step.question);
+    const onward = !revealed ? "Reveal" : number < lesson?.steps.length ? "Next" : "Next lesson";
     const parts = step && [
       block("p", "note", `Step ${number} of ${lesson.steps.length}`),
-      element("p", step.question),
+      question,
       ...step.choices.map((text, index) => choice(text, index, here)),
       Object.assign(block("p", "answer", revealed ? "Computing the answer…" : ""), { role: "status" }),
-      block(
-        "div",
-        "buttons",
-        button("Back", noise.lesson.back),
-        button(revealed ? "Next" : "Reveal", noise.lesson.next, "primary"),
-      ),
+      block("div", "buttons", button("Back", noise.lesson.back), button(onward, noise.lesson.next, "primary")),
     ];
     one("#lesson-body").replaceChildren(
       ...(parts || [block("p", "note", "Each step asks you to predict, and then shows you."), ...list]),

@@ -29,7 +29,12 @@
     const theme = root.dataset.theme === "dark" ? "light" : "dark";
     note({ "view.theme": noise.remember("theme", theme) ? null : theme });
   };
-  actions.present = () => note({ "view.present": isOn("view.present") ? null : "1" });
+  actions.present = (button) => {
+    note({ "view.present": isOn("view.present") ? null : "1" });
+    if (isOn("view.present")) button.blur(); // or Space would press it again
+  };
+  // After a drag, a clicker's keys should move on, and not move that slider.
+  noise.on("hold", (held) => !held && isOn("view.present") && setTimeout(() => document.activeElement.blur(), 100));
   actions.enlarge = (button) =>
     note({ "view.panel": root.hasAttribute("data-alone") ? null : button.closest(".panel").dataset.panel });
 
@@ -61,7 +66,7 @@
       return note(root.hasAttribute("data-alone") ? { "view.panel": null } : { "view.present": null });
     }
     if (!isOn("view.present") || target.closest("textarea, select, .control input")) return;
-    const free = !target.closest("button, summary, a, input, [role=slider]");
+    const free = !target.closest(key === " " ? "button, summary, input[type=checkbox]" : "input");
     const act = KEYS[(free && { " ": "p", ArrowRight: "n", ArrowLeft: "b" }[key]) || key];
     if (act) act();
     else if (/^[1-9]$/.test(key)) note({ "view.panel": panels()[key - 1] ?? null });

@@ -55,11 +55,10 @@ def slider(key: str, control: Control, default: float, query: Query, shown_as: s
     )
 
 
-def picker(key: str, label: str, options: Mapping[str, str], default: str, rebuilds: bool = False) -> Component:
-    """`rebuilds` is for a choice that other controls depend on."""
+def picker(key: str, label: str, options: Mapping[str, str], default: str) -> Component:
     choices = [html.Option(text, value=value) for value, text in options.items()]
     return html.Label(
-        [label, html.Select(choices, **attributes(data_key=key, data_default=default, data_rebuilds=int(rebuilds)))],
+        [label, html.Select(choices, **attributes(data_key=key, data_default=default))],
         className="picker",
     )
 
@@ -72,4 +71,4 @@ def switch(key: str, label: str, hint: str) -> Component:
 def species_picker(model: Model) -> list[Component]:
     """Nothing for a model with one species."""
     names = {name: name for name in model.species}
-    return [picker("view.species", "Species", names, model.species[0])] if len(names) > 1 else []
+    return [picker("view.species", "Species", names, model.species[model.shown])] if len(names) > 1 else []

@@ -10,7 +10,7 @@ from components.figure import Json
 from components.messages import Request
 from components.panel import action, attributes
 from core import files, link, saved, solvers
-from core.errors import InputError, LimitError
+from core.errors import InputError, LimitError, NotApplicableError
 from core.model import catalog
 from core.model.files import model_text, text_of
 
@@ -33,6 +33,7 @@ class Edit(Request):
 def layout() -> Component:
     buttons = [
         action("Apply", "applyModel", "Ctrl+Enter", "primary"),
+        action("Revert", "revertModel", "Drop this text, and show the model that is on the page"),
         action("Open a file…", "openModel", "Model text, SBML or a saved scenario"),
         action("Save text", "saveModel", data_does="save-text"),
         action(
@@ -49,6 +50,7 @@ def layout() -> Component:
                 id="model-text", spellCheck="false", wrap="off", **attributes(aria_describedby="editor-problem")
             ),
             html.P(id="editor-problem", className="problem", role="alert"),
+            html.P(id="draft", className="note"),
             html.Div(buttons, className="buttons"),
             html.Pre("\n".join(f"{code:28}{words}" for code, words in _HELP)),
             dcc.Store(id="edit"),
@@ -62,16 +64,24 @@ def layout() -> Component:
 
 def _applied(edit: Edit, text: str) -> Json:
     """The link for an edited model. It keeps the settings that still make sense, and the text sets every value."""
-    kept = {key: value for key, value in edit.query.items() if key.startswith(("sim.", "compare."))}
+    kept = {key: value for key, value in edit.query.items() if key.startswith(("sim.", "compare.", "view.tab"))}
     try:
         before = link.read_model(edit.query)
     except InputError:
         before = None
-    if before and edit.does == "apply":
+    if before and before.kind == "events" and edit.does == "apply":
         origin = before.origin if before.name == catalog.OWN else before.name
         kept = {"sim.until": f"{before.until:g}", "sim.runs": str(before.runs), **kept} | (
             {"model.from": origin} if origin else {}
         )
+        if (noisy := edit.query.get("env.parameter", before.noisy)) in catalog.from_text(
+            text
+        ).parameters and "env.sd" in edit.query:
+            kept |= {key: value for key, value in edit.query.items() if key.startswith("env.")} | {
+                "env.parameter": noisy
+            }
+    if not before or before.kind != "events":
+        kept.pop("view.tab", None)
     query = {"model": catalog.OWN, **kept, "model.text": text}
     try:
         solvers.theory(link.read(query))
@@ -85,6 +95,8 @@ def _act(edit: Edit) -> Json:
     if edit.does == "show":
         try:
             return {"text": text_of(link.read(edit.query))}
+        except NotApplicableError as reason:
+            return {"text": "", "error": str(reason)}
         except InputError:
             return {
                 "text": edit.query["model.text"] if "model.text" in edit.query else link.read_model(edit.query).text

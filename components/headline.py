@@ -37,6 +37,15 @@ def render(view: View) -> Json:
             f"The environment pushed a rate below zero {percent(floored)} of the time. The simulation floors it at "
             "zero and the theory does not, so they will differ."
         )
+    if ensemble and view.exact and ensemble.runs > 1:
+        true, seen, error = (
+            each[-1, view.species] for each in (view.exact.variance, ensemble.variance, ensemble.variance_error)
+        )
+        if true - seen > max(4.5 * error, 0.01):
+            view.notices.append(
+                "Rare runs carry much of the final variance. "
+                "Too few were sampled, so the simulated value and its error are too small."
+            )
     return {"figures": [*_equilibrium(view), *_variances(view)], "verdict": _verdict(view)}
 
 

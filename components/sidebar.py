@@ -10,7 +10,7 @@ from components.panel import action, attributes
 from core import link
 from core.errors import InputError
 from core.link import Query
-from core.model.catalog import Control, Model
+from core.model.catalog import OWN, Control, Model
 from core.model.expression import ZERO, Name, simplified, substitute
 from core.model.latex import typeset
 from core.scenario import SEED
@@ -63,7 +63,7 @@ def _environment(model: Model, query: Query) -> list[Component]:
     strength = Control(label="Strength", slider=(0, (abs(values[chosen]) or model.control(chosen).slider[1]) / 2))
     memory = Control(label="Correlation time", slider=(0.02, 200), log=True, note="Short is white noise; long is red.")
     controls = [
-        picker("env.parameter", "Acts on", options, model.noisy, rebuilds=True),
+        picker("env.parameter", "Acts on", options, model.noisy),
         slider("env.sd", strength, float(link.ENVIRONMENT_DEFAULTS["env.sd"]), query, "sigma"),
         slider("env.time", memory, float(link.ENVIRONMENT_DEFAULTS["env.time"]), query),
     ]
@@ -76,9 +76,11 @@ def render(model: Model, query: Query) -> list[Component]:
     for name in dict.fromkeys([*model.controls, *model.parameters, *model.species]):
         control = model.control(name)
         groups[control.group].append(slider(link.key_for(name), control, defaults[name], query, name))
-    duration = Control(
-        label="Duration", slider=(model.until / 10, model.until * 10), log=True, whole=model.kind == "map"
-    )
+    usual = model.until
+    if model.name == OWN:  # it has no duration of its own
+        with suppress(InputError):
+            usual = link.read(query).until
+    duration = Control(label="Duration", slider=(usual / 10, usual * 10), log=True, whole=model.kind == "map")
     simulation = [
         slider("sim.until", duration, model.until, query),
         slider("sim.runs", _RUNS, model.runs, query),

@@ -70,7 +70,7 @@ class View:
     @cached_property
     def species(self) -> int:
         """The species that panels with room for only one show."""
-        return self.choice("view.species", self.model.species)
+        return self.choice("view.species", self.model.species, self.model.shown)
 
     @cached_property
     def pair(self) -> tuple[int, int]:

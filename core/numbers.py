@@ -26,6 +26,7 @@ class Range:
         value = _read(given)
         if math.isnan(value):
             hint = " Use a point for decimals, and no separator for thousands." if "," in str(given) else ""
+            hint = hint if str(given).strip() else " Type one in its box."
             raise InputError(f"{said}, which is not a number.{hint}", field)
         if value > self.high:
             raise LimitError(f"{said}, past the limit: it can be at most {readable(self.high, 10)}.", field)

@@ -39,7 +39,7 @@ def _curves(view: View) -> Picture:
             )
             for name, dash in zip(logistic.vary, _DASHES, strict=False)
         ]
-        drawn.append(figure.markers(r, capacity, None if plots else "current rates", "--exact", size=8))
+        drawn.append(figure.markers(r, capacity, None if plots else "its own rates", "--exact", size=8))
         traces += map(figure.on_the_right, drawn) if plots else drawn
         reach = np.nan_to_num([2.5 * r[0], 1.6 * capacity[0]], nan=1.5)
         plots.append(
@@ -49,7 +49,7 @@ def _curves(view: View) -> Picture:
             f"{model.name} " + (f"r = {readable(r[0])}, K = {readable(capacity[0])}" if r[0] > 0 else "cannot grow")
         )
     return Picture(
-        f"Each curve changes one rate, so r and K move together. Now: {'; '.join(points)}.",
+        f"Each curve changes one rate ({'; '.join(points)}). Pick one of these models to move its dot.",
         traces,
         figure.beside(plots[0], plots[1]),
     )

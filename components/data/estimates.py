@@ -70,7 +70,7 @@ def draw(view: View) -> Picture:
     asked = view.upload.free if view.upload else None
     usual = [name for name in names if view.model.control(name).group == "rates"][:2]
     free = usual if asked is None else [name for name in names if name in asked]
-    form: Json = {"free": [(name, name in free) for name in names]}
+    form: Json = {"free": [(name, name in free, view.model.control(name).label) for name in names]}
     scenario = _starting_point(view, free)
     if scenario is None:
         return Picture(

@@ -72,7 +72,7 @@ def draw(view: View) -> Picture:
         cloud = (Moving(view.ensemble.paths[:, :, k].T) for k in pair)
         traces.append({**figure.markers(next(cloud), next(cloud), "runs", "--simulated", size=3.5), "opacity": 0.7})
     traces += [
-        figure.line(mean[:, 0], mean[:, 1], None, width=1.1),
+        figure.line(mean[:, 0], mean[:, 1], "mean", "--cursor", width=1.2),
         _ellipse(mean, predicted.covariance[:, pair][:, :, pair]),
         *equilibrium_marks(view, *figure.where((states <= reach).all(axis=1, keepdims=True), states).T),
         {**now_mark(mean[:, 0], mean[:, 1]), "name": None},
@@ -80,9 +80,10 @@ def draw(view: View) -> Picture:
     layout: Json = {
         f"{side}axis": figure.axis(f"count {names[k]}", 0, top) for side, k, top in zip("xy", pair, reach, strict=True)
     }
-    layout["annotations"] = [
-        figure.label(x, 1, name, f"--{name}-text", xref="paper", yref="paper", yanchor="bottom", bgcolor=f"--{name}")
-        for x, name in ((0, "growth"), (1, "dissipation"))
+    key = {"xref": "paper", "yref": "paper", "yanchor": "bottom"}
+    layout["annotations"] = [  # side by side, so that they read as a key and not as naming what lies beneath
+        figure.label(0.5, 1, f" {name} ", f"--{name}-text", xanchor=side, bgcolor=f"--{name}", **key)
+        for name, side in (("growth", "right"), ("dissipation", "left"))
     ]
     return Picture(_reading(view), traces, layout, title="Phase plane at t = {t}")
 

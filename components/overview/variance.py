@@ -53,7 +53,11 @@ def draw(view: View) -> Picture:
     else:
         y_axis = variance_axis(predicted.variance, true + [each["y"] for each in beside], level)
     layout = {**figure.regions(times, view.growth), "xaxis": figure.axis("time t", 0, times[-1]), "yaxis": y_axis}
-    reading = _pair_reading(view) if len(view.model.species) > 1 else _reading(times, own, true, level)
+    reading = (
+        _pair_reading(view)
+        if len(view.model.species) > 1
+        else _reading(times, own, true, level, "exact" if exact else "simulated")
+    )
     return Picture(reading, traces, layout, overlays.title(view, "variance"), timed=True)
 
 
@@ -98,14 +102,14 @@ def variance_axis(predicted: Floats, true: list[Floats], level: float) -> figure
     return figure.axis("variance", 0, top, pad=0.08)
 
 
-def _reading(times: Floats, predicted: Floats, true: list[Floats], level: float) -> str:
+def _reading(times: Floats, predicted: Floats, true: list[Floats], level: float, judge: str) -> str:
     peak, end = predicted.max(), predicted[-1]
     if peak < 1e-9:
         return "No variance is predicted: nothing random happens from this start."
     if peak > 1.05 * end:
         reading = f"The predicted variance peaks at {readable(peak)} near t = {readable(times[predicted.argmax()], 2)}"
         if true and not 0.7 < true[0].max() / peak < 1.4:
-            return f"{reading}, but the true peak is {readable(true[0].max())}."
+            return f"{reading}, but the {judge} peak is {readable(true[0].max())}."
         return reading + (f", {readable(peak / end, 2)} times its final value." if end > 0.5 else ", then fades away.")
     if abs(end - level) < 0.05 * level:
         return f"The predicted variance settles at {readable(level)}, where dissipation balances the noise."

@@ -93,7 +93,8 @@ class Model(_Frozen):
     until: float = 10.0
     runs: int = 10_000
     time: float | None = None  # where the time bar opens; at the end if left out
-    environment: str | None = None
+    environment: str | None = None  # the parameter that noise acts on at first
+    focus: str | None = None  # the species that is shown at first
     footnotes: dict[str, str] = {}  # definitions that are explained in words instead of typeset
     controls: dict[str, Control] = {}
     presets: list[Preset] = []
@@ -144,6 +145,11 @@ class Model(_Frozen):
     def noisy(self) -> str:
         """The parameter that the environment acts on unless another is chosen."""
         return self.environment or next(iter(self.parameters), "")
+
+    @property
+    def shown(self) -> int:
+        """The species that panels with room for only one show, unless another is chosen."""
+        return self.species.index(self.focus) if self.focus else 0
 
     def control(self, name: str) -> Control:
         """The control in the model's file, or else one that spans the values around the model's own."""
@@ -210,7 +216,8 @@ def named(name: str) -> Model:
 def from_text(text: str, origin: str | None = None) -> Model:
     """A user's own model. If it was edited from a built-in one, the sliders that still fit it are kept."""
     model = Model(name=OWN, title="Your model", summary="A model of your own.", text=text, origin=origin)
-    defaults, controls = model.defaults, named(origin).controls if origin else {}
+    related = origin and set(named(origin).species) & set(model.species)
+    defaults, controls = model.defaults, named(origin).controls if origin and related else {}
     kept = {
         name: control
         for name, control in controls.items()

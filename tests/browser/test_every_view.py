@@ -23,6 +23,9 @@ def test_a_pin_stays_through_a_change_of_model_and_a_reload(visitor):
     expect(visitor.box("b")).to_be_visible()
     page.reload()
     expect(page.locator('[data-panel="compare-mean"] .legend li')).to_have_text(["malthus (now)", "levins"])
+    page.select_option("#preset", index=1)
+    expect(visitor.box("d")).to_have_value("1")
+    expect(page.locator('[data-panel="compare-mean"] .legend li')).to_have_count(2)
     page.get_by_role("button", name="Same mean, different noise").click()
     expect(page.locator('[data-panel="compare-mean"] .legend li')).to_have_count(4)
 
@@ -55,3 +58,14 @@ def test_overlays_are_off_until_asked_for_and_go_into_the_link_and_the_downloads
     assert b'"next order","time t",150' in visitor.download(
         page.locator('[data-panel="mean"]').get_by_role("button", name="CSV")
     )
+
+
+def test_noise_keeps_its_relative_strength_on_another_parameter_and_through_an_edit(visitor):
+    page = visitor.open({"env.parameter": "N", "env.sd": 100, "sim.runs": 32, "view.tab": "extinction"})
+    page.get_by_label("Acts on").select_option("e")
+    expect(visitor.box("env.sd")).to_have_value("0.002")
+    page.get_by_role("button", name="Edit this model").click()
+    expect(page.get_by_label("Model text")).not_to_have_value("")
+    page.get_by_role("button", name="Apply", exact=True).click()
+    expect(page.locator("#model")).to_have_value("custom")
+    assert (visitor.query["env.sd"], visitor.query["view.tab"]) == ("0.002", "extinction")

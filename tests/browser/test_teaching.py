@@ -58,7 +58,7 @@ def test_presenting(visitor):
     expect(page.locator(".panel:visible h2")).to_have_text(["Mean over time"])
     page.keyboard.press("n")
     expect(page.locator(".panel:visible h2")).to_contain_text(["Distribution"])
-    page.keyboard.press("p")
+    page.keyboard.press("Space")
     expect(page.get_by_role("button", name="Pause")).to_be_visible()
     page.keyboard.press("Escape")
     expect(page.locator(".panel:visible")).to_have_count(4)

@@ -57,3 +57,8 @@ def test_past_the_limit_the_theory_stays_and_the_page_says_why():
     found = drawn({"N": 1e9, "n": 1e8})
     assert "Not simulated. One run would take" in words(found) and "out of reach" in words(found)
     assert trace(found, "mean", "predicted")["y"][-1] == pytest.approx(8e8, rel=1e-3)
+
+
+def test_an_error_bar_that_misses_the_rare_runs_gets_a_notice():
+    rare = {"model.text": "-> 900 X; 1e-6\nX = 0", "sim.runs": 20}
+    assert "Rare runs" in words(drawn(rare)) and "Rare runs" not in words(drawn({"sim.runs": 300}))
