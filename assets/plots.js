@@ -2,7 +2,7 @@
 (() => {
   const { one, element, write } = noise;
   const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false, typesetMath: false };
-  const CATCH_UP_AFTER = 600; // ms
+  const PAUSE = { slider: 600, time: 200 }; // ms before Plotly catches up; a slider's next reply often comes sooner
   const plots = new Map();
   let shown = [];
 
@@ -60,17 +60,16 @@
     }
 
     // For a picture that is about to change again. Plotly catches up when the changes pause.
-    sketch() {
-      const drawn =
-        this.picture.traces.length &&
-        this.size.width === this.drawn?.width &&
-        this.size.height === this.drawn.height &&
-        this.drawn;
-      if (!drawn || !noise.sketch(this.layer, this.figure(this.size.width), drawn)) return this.draw();
+    sketch(pause) {
+      const { drawn, size } = this;
+      const ready = this.picture.traces.length && size.width === drawn?.width && size.height === drawn.height;
+      this.showing = ready && noise.sketch(this.layer, this.figure(size.width), drawn);
+      if (!this.showing) return this.draw();
       this.box.classList.add("sketched");
+      this.box.classList.toggle("rescaled", this.showing !== drawn);
       this.placeCursor();
       clearTimeout(this.catchUp);
-      this.catchUp = setTimeout(() => this.draw(), CATCH_UP_AFTER);
+      this.catchUp = setTimeout(() => this.draw(), pause);
     }
 
     draw() {
@@ -79,9 +78,9 @@
       if (!this.picture.traces.length || !this.size.width) return;
       const { data, layout } = this.figure(this.size.width);
       const first = !this.canvas.on;
-      this.drawn = { ...layout, ...this.size };
+      this.showing = this.drawn = { ...layout, ...this.size };
       Plotly.react(this.canvas, data, this.drawn, CONFIG);
-      this.box.classList.remove("sketched");
+      this.box.classList.remove("sketched", "rescaled");
       this.layer.replaceChildren();
       if (first) {
         this.canvas.on("plotly_relayout", (changes) => this.zoomed(changes));
@@ -113,7 +112,7 @@
     }
 
     placeCursor() {
-      const { xaxis, margin, width, height } = this.drawn ?? {};
+      const { xaxis, margin, width, height } = this.showing || {};
       const share = xaxis && (noise.time.now() - xaxis.range[0]) / (xaxis.range[1] - xaxis.range[0]);
       this.cursor.hidden = !(this.picture.timed && share >= 0 && share <= 1 + 1e-9);
       if (this.cursor.hidden) return;
@@ -137,13 +136,13 @@
       for (const plot of shown) plots.set(plot.box.id, plot);
       for (const plot of shown) plot.show(panels[plot.box.id]);
       for (const plot of shown) plot.measure();
-      for (const plot of shown) progress.pending ? plot.sketch() : plot.draw();
+      for (const plot of shown) progress.pending ? plot.sketch(PAUSE.slider) : plot.draw();
     });
   });
 
   noise.on("time", () => {
     for (const plot of shown) plot.describe();
-    for (const plot of shown) plot.moves ? plot.sketch() : plot.placeCursor();
+    for (const plot of shown) plot.moves ? plot.sketch(PAUSE.time) : plot.placeCursor();
   });
   noise.on("open", () => plots.forEach((plot) => (plot.zoom = {})));
   noise.on("restyle", () => shown.forEach((plot) => plot.draw()));

@@ -111,3 +111,19 @@ def test_downloads(visitor):
     assert b"c=0.2" in visitor.download(panel.get_by_role("button", name="SVG"))
     assert visitor.download(panel.get_by_role("button", name="PNG")).startswith(b"\x89PNG")
     assert b"n_variance_ssa" in visitor.download_from_menu("Curves over time")
+
+
+def test_a_sketch_lies_where_plotly_then_draws(visitor):
+    page = visitor.open({"sim.runs": 32})
+    sketched, drawn = page.evaluate(
+        """() => {
+          const bar = document.querySelector("#scrubber input");
+          const apex = selector => document.querySelector(selector).getBoundingClientRect();
+          bar.value = 198;
+          bar.dispatchEvent(new Event("input"));
+          const before = apex("#distribution .sketch svg path:nth-child(2)");
+          noise.plotOf(document.querySelector("#distribution")).draw();
+          return [before, apex("#distribution .scatterlayer .trace .js-line")].map(box => [box.x, box.top, box.width]);
+        }""",
+    )
+    assert sketched == pytest.approx(drawn, abs=2)

@@ -38,6 +38,8 @@ class Visitor:
         self.wait(status)
 
     def plot(self, panel, expression):
+        """Something of the figure, once Plotly has caught up with any sketch."""
+        expect(self.page.locator(f"#{panel}.sketched")).to_have_count(0)
         return self.page.locator(f"#{panel} .js-plotly-plot").evaluate(f"plot => {expression}")
 
     def names(self, panel):
