@@ -13,7 +13,8 @@ from components import downloads, editor, http, page, reply
 from components.data import source
 from components.messages import Upload
 from components.view import Effort
-from core import methods, settings
+from core import link, methods, settings, solvers
+from core.analysis import analyse
 from core.model.catalog import built_in
 
 _ASSETS = Path(__file__).parent.parent / "assets"
@@ -43,15 +44,21 @@ def build_app() -> Dash:
     return app
 
 
+def _compute_presets(links: list[dict[str, str]]) -> None:
+    for query in links:
+        reply.draw(query, Effort.SAMPLE)
+
+
 def warm_up(app: Dash) -> None:
     """Compile the kernels, cache the presets, and make Dash's first request, whose set-up is not safe under threads."""
-    for model in built_in().values():
-        for preset in model.presets:
-            reply.draw({"model": model.name, **preset.query}, Effort.SAMPLE)
-    # A cached preset calls no kernel, and the workers should not each load their own.
+    links = [{"model": model.name, **preset.query} for model in built_in().values() for preset in model.presets]
+    solvers.job(_compute_presets, links, key=(links, [model.text for model in built_in().values()])).result()
+    # Presets that were cached already have called no kernel, and the workers should not each load their own.
     counts = Upload(file=b64encode(b"t,n\n0,30\n1,33\n2,35").decode())
     for query in ({"view.tab": "data"}, {"view.tab": "data", "env.sd": "0.001"}):  # one for each likelihood
         reply.draw(query, Effort.QUICK, counts)
+    reply.draw({"view.next-order": "1"}, Effort.QUICK)
+    analyse(link.read({}))
     methods.load_kernels()
     sys.setswitchinterval(0.001)  # a slider's request should not wait long for its turn at the interpreter
     gc.freeze()  # all that exists now stays, so collections are short and forked workers keep sharing it

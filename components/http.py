@@ -78,7 +78,6 @@ def configure(app: Dash) -> None:
     server.config.update(
         MAX_CONTENT_LENGTH=2 * limits.FILE_BYTES,  # a file in base64, and its link
         COMPRESS_ALGORITHM=["zstd", "gzip"],
-        COMPRESS_LEVEL=4,
         COMPRESS_CACHE_BACKEND=_CompressedStatic,
         COMPRESS_CACHE_KEY=_static_key,
     )

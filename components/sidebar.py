@@ -7,7 +7,7 @@ from dash.development.base_component import Component
 
 from components.controls import picker, slider
 from components.panel import action, attributes
-from core import link
+from core import limits, link
 from core.errors import InputError
 from core.link import Query
 from core.model.catalog import OWN, Control, Model
@@ -60,7 +60,10 @@ def _environment(model: Model, query: Query) -> list[Component]:
     with suppress(InputError):
         values = dict(link.read(query).values)
     options = {name: f"{model.controls[name].label} ({name})" if name in model.controls else name for name in names}
-    strength = Control(label="Strength", slider=(0, (abs(values[chosen]) or model.control(chosen).slider[1]) / 2))
+    strength = Control(
+        label="Strength",
+        slider=(0, max(abs(values[chosen]) or model.control(chosen).slider[1], limits.SMALLEST_VALUE) / 2),
+    )
     memory = Control(label="Correlation time", slider=(0.02, 200), log=True, note="Short is white noise; long is red.")
     controls = [
         picker("env.parameter", "Acts on", options, model.noisy),

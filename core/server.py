@@ -21,7 +21,7 @@ THREADS = 32  # they mostly wait: `components.admission` bounds how many compute
 def serve(build: Callable[[], Flask], host: str, port: int, workers: int, open_browser: bool) -> None:
     signal.signal(signal.SIGTERM, lambda *_: os._exit(0))  # as process 1 of a container it would be ignored until ready
     _check_address(host, port)
-    print("Getting ready. The first start compiles the simulator, which takes about half a minute.", flush=True)
+    print("Getting ready. The first start compiles the simulator, which takes up to a minute.", flush=True)
     application = build()
     bracketed = f"[{host}]" if ":" in host else host
     url = f"http://{'localhost' if host in ('0.0.0.0', '::') else bracketed}:{port}{settings.path_prefix()}"

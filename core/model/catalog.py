@@ -158,12 +158,12 @@ class Model(_Frozen):
         value = float(np.nan_to_num(self.defaults[name], posinf=0, neginf=0))
         if name in self.species:
             return Control(label="Count at the start", slider=(0, max(100, 4 * round(value))), group="start")
-        if value > 0:
+        if value >= limits.SMALLEST_VALUE:
             label = "System size" if name == self.size else "Parameter"
             return Control(
                 label=label, slider=(value / 10, min(value * 10, max(value, limits.LARGEST_VALUE))), log=True
             )
-        return Control(label="Parameter", slider=(2 * value, -2 * value or 1))
+        return Control(label="Parameter", slider=(2 * value, -2 * value) if value < 0 else (0, 1))
 
     @property
     def defaults(self) -> dict[str, float]:

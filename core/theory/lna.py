@@ -64,10 +64,15 @@ def initial(field: Field) -> Floats:
     return y
 
 
-def integrate(scenario: Scenario, derivative: Callable[[Floats, Floats], bool], start: Floats) -> Floats:
-    """Solve a system whose first entries are the counts, at the scenario's times. LSODA copes with stiff rates."""
+def integrate(
+    scenario: Scenario, derivative: Callable[[Floats, Floats], bool], start: Floats, cost: float = 1
+) -> Floats:
+    """Solve a system whose first entries are the counts, at the scenario's times. LSODA copes with stiff rates.
+
+    `cost` is how many times slower than `slopes` the derivative is.
+    """
     out, species = np.empty_like(start), len(scenario.model.species)
-    allowed = limits.THEORY_STEPS / max(1.0, len(start) / 40)
+    allowed = limits.THEORY_STEPS / cost / max(1.0, len(start) / 40)
     calls = 0
 
     def checked(y: Floats, time: float) -> Floats:

@@ -46,7 +46,7 @@ def corrected(scenario: Scenario) -> Moments:
         return sound and bool(np.isfinite(shift).all())
 
     with np.errstate(all="ignore"):
-        path = lna.integrate(scenario, derivative, np.concatenate([lna.initial(field), np.zeros(size)]))
+        path = lna.integrate(scenario, derivative, np.concatenate([lna.initial(field), np.zeros(size)]), cost=10)
     mean = predicted.mean.copy()
     mean[:, :species] += _UNIT * path[:, -size:][:, :species]
     if network.derived:

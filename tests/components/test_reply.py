@@ -2,7 +2,7 @@ import csv
 
 import pytest
 
-from components import downloads
+from components import downloads, page
 from components.application import build_app
 from core import link, saved
 from tests.scenarios import scenario
@@ -45,3 +45,10 @@ def test_a_download_holds_the_numbers_and_the_link_that_reproduces_them():
     assert link.read(saved.from_address(f"?{query}")) == scenario("levins", until=40, runs=50)
     last = list(csv.DictReader(line for line in lines if not line.startswith("#")))[-1]
     assert (float(last["n_mean_lna"]), float(last["n_mean_exact"])) == pytest.approx((390.963, 386.532), rel=1e-5)
+
+
+@pytest.mark.parametrize("value", ["5e-324", "1e300", "-1e300", "0/0"])
+def test_a_model_with_an_absurd_value_still_gets_its_controls_and_a_message(post, value):
+    query = {"model.text": f"-> X; k\nX = 1; k = {value}"}
+    assert "data-parameter='k'" in repr(page.open_link({"query": query})[1])
+    assert post({"query": query})["error"]["field"] == "k"
