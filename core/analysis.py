@@ -13,6 +13,7 @@ from core.methods import family
 from core.scenario import Scenario
 from core.theory import extinction
 from core.theory.equilibria import Equilibrium, equilibrium_at
+from core.theory.lna import check_rates
 
 Report = dict[str, Any]
 
@@ -28,6 +29,8 @@ def _noting(report: Report) -> Iterator[None]:
 def analyse(scenario: Scenario) -> Report:
     if scenario.model.kind == "growth-rate":
         return {"values": dict(scenario.values), **_growth_rate(Law.of(scenario))}
+    if scenario.model.kind == "events":
+        check_rates(scenario, scenario.start[None, :])
     equilibria = family(scenario).equilibria(scenario, None)
     return {
         "species": scenario.model.species,

@@ -114,9 +114,14 @@ def check_rates(scenario: Scenario, path: Floats) -> None:
     scale = np.abs(np.nan_to_num(rates, posinf=0, neginf=0)).max()
     floor = -1e-7 * scale - 1e-6 / scenario.until
     for row in np.flatnonzero(~((rates >= floor) & np.isfinite(rates)).all(axis=0)):
-        for event, rate in zip(network.events, field.at(path[row]).rates, strict=True):  # these know that 0/0 is 0
-            if not floor <= rate < math.inf:
-                raise event.impossible(rate, dict(zip(network.species, path[row], strict=True)))
+        state = path[row]
+        # A rate such as n(n − 1) dips below zero between whole counts, where no population ever is.
+        nearby = network.rates_at(scenario.values, np.column_stack([np.floor(state), np.ceil(state)])).min(axis=1)
+        for event, rate, least in zip(
+            network.events, field.at(state).rates, nearby, strict=True
+        ):  # the field knows 0/0
+            if not math.isfinite(rate) or max(rate, least) < floor:
+                raise event.impossible(rate, dict(zip(network.species, state, strict=True)))
 
 
 def predict(scenario: Scenario) -> Prediction:

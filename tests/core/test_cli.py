@@ -55,3 +55,9 @@ def test_a_port_in_use_is_named():
 
 def test_text_stays_text_in_a_spreadsheet():
     assert to_csv({"=a": ["@b", -1.5]}, ["x,=1\n=2"]).splitlines() == ["# x%2C=1%0A=2", "'=a", "'@b", "-1.5"]
+
+
+@pytest.mark.parametrize("command", ["run", "analyse"])
+def test_a_logistic_written_as_one_signed_rate_is_refused(tmp_path, command):
+    (path := tmp_path / "signed.txt").write_text("net: n -> 2 n; n*(1 - n/50)\nn = 80")
+    assert 'the rate of "net" is −48 at n = 80' in refusal(command, path)

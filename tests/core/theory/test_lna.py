@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from core.errors import InputError, LimitError
+from core.methods import solve
 from core.theory.lna import predict
 from tests.scenarios import scenario
 
@@ -42,3 +43,9 @@ def test_an_explosion_is_a_limit():
 def test_a_rate_that_turns_negative_on_the_way_is_named():
     with pytest.raises(InputError, match=r'Line 2: the rate of "loss" is −.* at X = 1\d'):
         predict(scenario("-> X; 5\nloss: X -> ; 1 - X/10\nX = 1"))
+
+
+def test_a_rate_that_is_negative_only_between_whole_counts_is_no_fault():
+    chosen = scenario("2 X -> Y; X*(X - 1)/2\nX -> ; X\nX = 4; Y = 0")
+    assert predict(chosen).mean[-1, 0] < 0.1
+    assert solve(chosen).mean[-1, 0] < 0.1
