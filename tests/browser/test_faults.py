@@ -21,7 +21,9 @@ def test_killed_workers_and_then_a_stopped_server(browser):
     seed = int.from_bytes(os.urandom(3))
     with serving(NOISE_PATH_PREFIX="/course/noise") as server, browser.new_context() as context:
         visitor = Visitor(context.new_page(), f"{server.url}/course/noise")
-        page = visitor.open({"sim.runs": 100_000, "sim.seed": seed}, status="running")
+        page = visitor.open({"sim.runs": 32, "sim.seed": seed})
+        page.get_by_text("Start and simulation").click()
+        visitor.type("sim.runs", "100000", status="running")
         expect(page.locator("#progress")).to_contain_text("of 100,000 runs")
         for pid in workers(server):
             os.kill(pid, signal.SIGKILL)
