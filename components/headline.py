@@ -5,7 +5,7 @@ from dash.development.base_component import Component
 
 from components.figure import Json
 from components.panel import action, attributes
-from components.view import Effort, View
+from components.view import View
 from core.numbers import percent, readable, with_error
 from core.theory import verdict
 
@@ -77,12 +77,12 @@ def _verdict(view: View) -> Json:
     exact, ensemble = view.exact, view.ensemble
     truth = exact or (ensemble if ensemble and ensemble.runs >= verdict.FEWEST_RUNS else None)
     if truth is None:
-        if view.effort is Effort.QUICK or view.progress.pending:
+        if view.progress.pending:
             return {"state": "unknown", "text": "Checking the approximation…"}
         needed = f"No verdict without {verdict.FEWEST_RUNS} runs or more."
         return {"state": "unknown", "text": f"{needed} {view.why_no_exact}"}
     against = "the exact solution" if exact else "the simulation"
-    aside = "" if exact else f" {view.why_no_exact}"
+    aside = f" {view.why_no_exact}" if view.why_no_exact else ""  # the exact solution may only be waiting for its turn
     breakdown = verdict.first_breakdown(view.theory.prediction, truth)
     if breakdown is None:
         return {"state": "holds", "text": f"The approximation holds throughout, judged by {against}.{aside}"}

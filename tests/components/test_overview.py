@@ -62,3 +62,11 @@ def test_past_the_limit_the_theory_stays_and_the_page_says_why():
 def test_an_error_bar_that_misses_the_rare_runs_gets_a_notice():
     rare = {"model.text": "-> 900 X; 1e-6\nX = 0", "sim.runs": 20}
     assert "Rare runs" in words(drawn(rare)) and "Rare runs" not in words(drawn({"sim.runs": 300}))
+
+
+def test_a_verdict_that_comes_before_the_exact_solution_gives_no_reason_for_its_absence(monkeypatch):
+    drawn({"sim.runs": 300})
+    monkeypatch.setattr("components.view.View.slow", lambda view, job: None)
+    assert (
+        drawn({"sim.runs": 300})["verdict"]["text"] == "The approximation holds throughout, judged by the simulation."
+    )
