@@ -14,7 +14,7 @@ from core.theory.fluctuations import size_law
 
 
 def draw(view: View) -> Picture:
-    theory, size, name = steady.theory(view), view.scenario.size, view.model.network.size
+    theory, size, name = steady.theory(view), view.scenario.size, view.model.size
     law = size_law(view.scenario, theory)
     low, high = figure.span(size, law.crossover or size)
     sizes = np.geomspace(low / 30, high * 100, 80)

@@ -36,7 +36,7 @@ def draw(view: View) -> Picture:
     ]
     shading = figure.regions(phi, growth)
     turns = [shape["x0"] for shape in shading["shapes"][1:]]
-    omega, species = view.model.network.size, view.model.species[0]
+    omega, species = view.model.size, view.model.species[0]
     for turn in turns[:2]:
         shading["shapes"].append(figure.upright(turn))
         shading["annotations"].append(

@@ -1,13 +1,12 @@
 """A lesson is a data file of steps. Each sets a scenario, asks for a prediction, and reveals an answer."""
 
-import tomllib
 from collections.abc import Callable
 from functools import cache
-from importlib.resources import files
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import Field
 
 from core import link
+from core.data_files import Record, read_all
 from core.lessons.measures import MEASURES
 from core.model.catalog import Changes, as_query
 from core.numbers import magnitude, percent, readable
@@ -15,22 +14,20 @@ from core.numbers import magnitude, percent, readable
 _FORMATS: dict[str, Callable[[float], str]] = {"": readable, "percent": percent, "log10": magnitude}
 
 
-class Figure(BaseModel):
+class Figure(Record):
     """A measure of the step's scenario, or of that scenario with some changes."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
     of: str
-    given: Changes = {}
+    given: Changes = Field(default_factory=dict)
     format: str = ""
 
 
-class Step(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid")
+class Step(Record):
     link: Changes
     question: str
     choices: list[str]
     right: int  # a position in `choices`
-    then: Changes = {}  # what revealing the answer changes on the page
+    then: Changes = Field(default_factory=dict)  # what revealing the answer changes on the page
     answer: str  # with a {name} for each figure
     figures: dict[str, Figure]
     claims: list[str]  # what the words assert about the figures, which the tests check
@@ -47,8 +44,7 @@ class Step(BaseModel):
         )
 
 
-class Lesson(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid")
+class Lesson(Record):
     title: str
     order: int
     steps: list[Step]
@@ -56,6 +52,4 @@ class Lesson(BaseModel):
 
 @cache
 def lessons() -> dict[str, Lesson]:
-    paths = [each for each in files("core.lessons").joinpath("builtin").iterdir() if each.name.endswith(".toml")]
-    found = {path.name.removesuffix(".toml"): Lesson(**tomllib.loads(path.read_text("utf-8"))) for path in paths}
-    return dict(sorted(found.items(), key=lambda pair: pair[1].order))
+    return {name: Lesson(**content) for name, content in read_all("core.lessons").items()}

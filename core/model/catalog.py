@@ -1,16 +1,15 @@
 """Models as the product presents them: the built-in data files, and a user's own text."""
 
-import tomllib
 from collections.abc import Mapping
 from functools import cache, lru_cache
-from importlib.resources import files
 from typing import Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
+from pydantic import Field
 
 from core import limits
 from core.arrays import Integers
+from core.data_files import Record, read_all
 from core.errors import InputError, quoted
 from core.model.expression import Expression, Number, evaluate
 from core.model.network import Network
@@ -27,11 +26,7 @@ def as_query(changes: Changes) -> dict[str, str]:
     return {key: value if isinstance(value, str) else plain(value) for key, value in changes.items()}
 
 
-class _Frozen(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
-
-class Control(_Frozen):
+class Control(Record):
     """How a parameter or a starting count is offered. A typed value may leave `slider`, but not `allowed`."""
 
     label: str
@@ -44,9 +39,9 @@ class Control(_Frozen):
     note: str = ""
 
 
-class Preset(_Frozen):
+class Preset(Record):
     title: str
-    link: Changes = {}
+    link: Changes = Field(default_factory=dict)
     mark: str | None = None  # where its name goes, if it is marked on a map of the parameters
 
     @property
@@ -54,7 +49,7 @@ class Preset(_Frozen):
         return as_query(self.link)
 
 
-class Logistic(_Frozen):
+class Logistic(Record):
     """Formulas for the r and K that a mechanism amounts to, and the rates whose effect on them is shown."""
 
     r: str
@@ -62,7 +57,7 @@ class Logistic(_Frozen):
     vary: list[str]
 
 
-class Limit(_Frozen):
+class Limit(Record):
     """The simpler model that this one tends to as its `fast` rates grow together."""
 
     title: str
@@ -70,7 +65,7 @@ class Limit(_Frozen):
     text: str
 
 
-class Given(_Frozen):
+class Given(Record):
     """What a model that is not a list of events states in place of a text."""
 
     values: dict[str, float]
@@ -80,7 +75,7 @@ class Given(_Frozen):
     size: str | None = None
 
 
-class Model(_Frozen):
+class Model(Record):
     name: str
     title: str
     summary: str
@@ -95,9 +90,11 @@ class Model(_Frozen):
     time: float | None = None  # where the time bar opens; at the end if left out
     environment: str | None = None  # the parameter that noise acts on at first
     focus: str | None = None  # the species that is shown at first
-    footnotes: dict[str, str] = {}  # definitions that are explained in words instead of typeset
-    controls: dict[str, Control] = {}
-    presets: list[Preset] = []
+    footnotes: dict[str, str] = Field(
+        default_factory=dict
+    )  # definitions that are explained in words instead of typeset
+    controls: dict[str, Control] = Field(default_factory=dict)
+    presets: list[Preset] = Field(default_factory=list)
     logistic: Logistic | None = None
     limit: Limit | None = None
 
@@ -201,9 +198,7 @@ class Model(_Frozen):
 @cache
 def built_in() -> dict[str, Model]:
     """Every built-in model by name, in the order of the picker."""
-    paths = [each for each in files("core.model").joinpath("builtin").iterdir() if each.name.endswith(".toml")]
-    models = [Model(name=path.name.removesuffix(".toml"), **tomllib.loads(path.read_text("utf-8"))) for path in paths]
-    return {model.name: model for model in sorted(models, key=lambda model: model.order)}
+    return {name: Model(name=name, **content) for name, content in read_all("core.model").items()}
 
 
 def named(name: str) -> Model:

@@ -103,7 +103,7 @@ class SizeLaw:
 
 def resized(scenario: Scenario, state: Floats, size: float) -> Scenario:
     """The scenario at another system size, started at the same densities as `state`."""
-    name, noise, factor = scenario.model.network.size, scenario.environment, size / scenario.size
+    name, noise, factor = scenario.model.size, scenario.environment, size / scenario.size
     counts = dict(zip(scenario.model.species, np.round(state * factor), strict=True))
     larger = scenario.but({**counts, **({name: size} if name else {})})
     return (
