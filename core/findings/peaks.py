@@ -12,7 +12,7 @@ from core.theory.histogram import Histogram
 from core.theory.master import Solution
 
 PROMINENCE = 0.05  # of a peak's own height
-SAMPLING_ERRORS = 4.5
+SAMPLING_ERRORS = 5.5  # wide, because many pairs of bins are compared at each of 201 times
 _FLOOR = 2e-3  # of the whole: added to every bin, so that a ripple in a far tail is no peak
 
 

@@ -18,7 +18,7 @@ from core.ground.priority import long_kernel
 from core.model.tape import Tape
 from core.simulation.interventions import REPORT, SOUND, enter, react
 from core.simulation.lanes import LANES, Lanes, accumulate, draw, evaluate, flag_faults, jump, read_clocks
-from core.simulation.random import gaussian, stream
+from core.simulation.random import STEP, gaussian, scramble, stream
 from core.simulation.thinning import Course
 
 GROUP = 32  # lanes are worked in whole groups, so that no loop has a scalar remainder
@@ -110,6 +110,8 @@ def _begin(process: Process, lanes: Lanes, k: int, run: int, key: np.uint64) -> 
     if len(process.course.table):
         _put_row(lanes, k, process.course.plan.start, len(process.course.plan.start))
         _load_window(process.course, lanes, k, 0)
+    lanes.state_a[k], lanes.state_b[k] = scramble(key + STEP), scramble(key + STEP + STEP)
+    key += STEP + STEP
     if process.sd > 0:
         z, key = gaussian(key)
         lanes.registers[len(process.start) - 1, k] += process.sd * z if math.isnan(process.spell) else process.spell
@@ -183,6 +185,7 @@ def _move(lanes: Lanes, variables: int, source: int, target: int) -> None:
     lanes.run[target], lanes.tick[target] = lanes.run[source], lanes.tick[source]
     lanes.watched[target], lanes.window[target] = lanes.watched[source], lanes.window[source]
     lanes.counter[target], lanes.pick[target] = lanes.counter[source], lanes.pick[source]
+    lanes.state_a[target], lanes.state_b[target] = lanes.state_a[source], lanes.state_b[source]
 
 
 @inlined

@@ -13,7 +13,7 @@ from core.ground.arrays import Floats, Integers
 from core.ground.jit import inlined
 from core.model import tape as op
 from core.model.tape import Tape
-from core.simulation.random import STEP, any_logarithm, exponential, fma, logarithm, power_from, sine, uniform_pair
+from core.simulation.random import any_logarithm, exponential, fma, fraction, power_from, sine, waiting_time, xoroshiro
 
 LANES = 128
 _VECTOR = 100  # added to an opcode, for its vectorised form
@@ -36,11 +36,14 @@ class Lanes(NamedTuple):
     registers: Floats
     cumulative: Floats
     total: Floats
-    wait: Floats
+    bits: NDArray[np.int32]  # for the wait
+    wait: NDArray[np.float32]
     clock: Floats
     due: Floats  # the time of the next tick, watch or window
     pick: Floats
-    counter: NDArray[np.uint64]
+    state_a: NDArray[np.uint64]  # of the events' generator
+    state_b: NDArray[np.uint64]
+    counter: NDArray[np.uint64]  # of the stream for all else
     flagged: NDArray[np.uint8]
     run: Integers
     tick: Integers
@@ -50,7 +53,7 @@ class Lanes(NamedTuple):
 
     @classmethod
     def for_tape(cls, tape: Tape) -> "Lanes":
-        total, wait, clock, due, pick, counter, ceiling = _rows(7)
+        total, bits, wait, clock, due, pick, state_a, state_b, counter, ceiling = _rows(10)
         run, tick, watched, window = np.zeros((4, LANES), np.int64)
         registers, cumulative = _rows(tape.variables + 1 + len(tape.code)), _rows(len(tape.results))
         registers[tape.variables] = 1.0
@@ -59,10 +62,13 @@ class Lanes(NamedTuple):
             registers,
             cumulative,
             total,
-            wait,
+            bits.view(np.int32),
+            wait.view(np.float32),
             clock,
             due,
             pick,
+            state_a.view(np.uint64),
+            state_b.view(np.uint64),
             counter.view(np.uint64),
             flagged,
             run,
@@ -165,16 +171,15 @@ def draw(lanes: Lanes, width: int) -> None:
 
     As one loop, its chain of dependent steps would be too long for the processor to overlap one lane with the next.
     """
-    total, clock, counter, pick, wait = lanes.total, lanes.clock, lanes.counter, lanes.pick, lanes.wait
-    due, flagged = lanes.due, lanes.flagged
+    total, clock, pick, bits, wait = lanes.total, lanes.clock, lanes.pick, lanes.bits, lanes.wait
+    state_a, state_b, due, flagged = lanes.state_a, lanes.state_b, lanes.due, lanes.flagged
     for k in range(width):
-        counter[k] += STEP
-        wait[k], share = uniform_pair(counter[k])
-        pick[k] = share * total[k]
+        drawn, state_a[k], state_b[k] = xoroshiro(state_a[k], state_b[k])
+        bits[k], pick[k] = np.int32(drawn), fraction(drawn) * total[k]
     for k in range(width):
-        wait[k] = logarithm(wait[k])
+        wait[k] = waiting_time(bits[k])
     for k in range(width):
-        clock[k] -= wait[k] / total[k]
+        clock[k] += wait[k] / total[k]
         flagged[k] = not ((clock[k] < due[k]) & (total[k] < np.inf))
 
 

@@ -1,7 +1,8 @@
 """Random numbers, and elementary functions, that a kernel can vectorise: no branches, no calls and no shared state.
 
-The generator is SplitMix64 (Steele, Lea and Flood, 2014). Draw k of a stream is a hash of its key plus k steps, and
-each run has a key of its own.
+Each run has a key, and draw k of its stream is a hash of that key plus k steps: SplitMix64 (Steele, Lea and Flood,
+2014). Its first two draws seed xoroshiro128++ (Blackman and Vigna, 2021), which times and picks the run's events. That
+needs no 64-bit multiplication, which AVX2 lacks.
 """
 
 import math
@@ -22,6 +23,8 @@ _FRACTION = np.uint64(2**52 - 1)
 _LN2 = math.log(2)
 _PI_REMAINDER = math.sin(math.pi)  # what the nearest float leaves out
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_ROOT_HALF_IN_SINGLE = 0x3F3504F3
+_ARTANH = tuple(np.float32(2 / k) for k in (7, 5, 3, 1))
 _EXP = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(9, -1, -1))
 
@@ -37,11 +40,14 @@ def _reinterpret(source: Any, target: Any) -> Any:
 
 _as_float = _reinterpret(types.uint64, types.float64)
 _as_bits = _reinterpret(types.float64, types.uint64)
+_as_single = _reinterpret(types.int32, types.float32)
+_bits_of_single = _reinterpret(types.float32, types.int32)
 
 
 def _fma(context: Any, a: Any, b: Any, c: Any) -> Any:
     """a·b + c with one rounding. Unlike fastmath, it gives the same bits on every processor."""
-    return types.float64(*[types.float64] * 3), lambda context, builder, _, operands: builder.fma(*operands)
+    kind = types.float32 if a == b == c == types.float32 else types.float64
+    return kind(kind, kind, kind), lambda context, builder, _, operands: builder.fma(*operands)
 
 
 fma: Any = intrinsic(_fma)
@@ -61,14 +67,26 @@ def stream(seed: int, run: int) -> np.uint64:
 
 
 @inlined
-def _fraction(bits: np.uint64) -> float:
+def _rotated(bits: np.uint64, by: int) -> np.uint64:
+    return (bits << np.uint64(by)) | (bits >> np.uint64(64 - by))
+
+
+@inlined
+def xoroshiro(a: np.uint64, b: np.uint64) -> tuple[np.uint64, np.uint64, np.uint64]:
+    """A draw, and the two words of the next state."""
+    mixed = a ^ b
+    return _rotated(a + b, 17) + a, _rotated(a, 49) ^ mixed ^ (mixed << np.uint64(21)), _rotated(mixed, 28)
+
+
+@inlined
+def fraction(bits: np.uint64) -> float:
     """One of 2⁵² evenly spaced numbers strictly between 0 and 1."""
     return _as_float((bits >> np.uint64(12)) | _BITS_OF_ONE) - (1.0 - 2.0**-53)
 
 
 @inlined
 def uniform(counter: np.uint64) -> float:
-    return _fraction(scramble(counter))
+    return fraction(scramble(counter))
 
 
 @inlined
@@ -78,7 +96,7 @@ def uniform_pair(counter: np.uint64) -> tuple[float, float]:
     Its points are about 2⁻³² apart, so the two are independent on every scale coarser than that.
     """
     bits = scramble(counter)
-    return _fraction(bits), _fraction(bits * _LATTICE)
+    return fraction(bits), fraction(bits * _LATTICE)
 
 
 @inlined
@@ -96,6 +114,22 @@ def logarithm(x: float) -> float:
     even = fma(fma(fma(fma(2 / 17, z2, 2 / 13), z2, 2 / 9), z2, 2 / 5), z2, 2.0)
     odd = fma(fma(fma(2 / 15, z2, 2 / 11), z2, 2 / 7), z2, 2 / 3)
     return fma(e, _LN2, s * fma(odd, z, even))
+
+
+@inlined
+def waiting_time(bits: np.int32) -> np.float32:
+    """An exponential number with mean 1, and never 0. Single precision fits twice as many in a vector.
+
+    It is −ln(|bits + ½| / 2³¹), by the series above, to within 2×10⁻⁷ of that or of 1.
+    """
+    single, whole = np.float32, np.int32
+    x = whole(_bits_of_single(abs(single(bits) + single(0.5))) - _ROOT_HALF_IN_SINGLE)
+    m = _as_single(whole((x & 0x7FFFFF) + _ROOT_HALF_IN_SINGLE))
+    s, total = (single(1) - m) / (m + single(1)), _ARTANH[0]
+    for coefficient in _ARTANH[1:]:
+        total = fma(total, s * s, coefficient)
+    wait = fma(single(whole(31 - (x >> 23))), single(_LN2), s * total)
+    return wait if wait > single(2.0**-26) else single(2.0**-26)
 
 
 @inlined
@@ -193,8 +227,9 @@ def binomial(trials: float, chance: float, counter: np.uint64) -> tuple[float, n
         b = 1.15 + 2.53 * spread
         a = -0.0873 + 0.0248 * b + 0.01 * p
         while True:
-            u, v = uniform(counter + STEP) - 0.5, uniform(counter + STEP + STEP)
-            counter += STEP + STEP
+            counter += STEP
+            u, v = uniform_pair(counter)
+            u -= 0.5
             edge = 0.5 - abs(u)
             k = np.floor((2 * a / edge + b) * u + trials * p + 0.5)
             if not 0 <= k <= trials:

@@ -1,7 +1,8 @@
 """Gillespie's direct method, one run at a time: the specification of `kernel.py`, and its test oracle.
 
 It shares no code with the kernel: it walks the formulas, uses the library's logarithm, and has a generator of its own
-that gives the same numbers.
+that gives the same numbers. Its waits differ from the kernel's in the seventh digit, which seldom moves an event past
+an output time.
 """
 
 import math
@@ -12,7 +13,8 @@ import numpy as np
 from core.ground.arrays import Floats
 from core.scenario import Scenario
 
-_STEP, LATTICE, _WORD = 0x9E3779B97F4A7C15, 0xD1342543DE82EF95, 2**64
+_STEP, _WORD = 0x9E3779B97F4A7C15, 2**64
+LATTICE = 0xD1342543DE82EF95  # of `random.uniform_pair`
 
 
 def splitmix64(state: int) -> Iterator[int]:
@@ -23,9 +25,22 @@ def splitmix64(state: int) -> Iterator[int]:
         yield z ^ z >> 31
 
 
+def xoroshiro128pp(a: int, b: int) -> Iterator[int]:
+    def rotated(bits: int, by: int) -> int:
+        return (bits << by | bits >> 64 - by) % _WORD
+
+    while True:
+        yield (rotated((a + b) % _WORD, 17) + a) % _WORD
+        b ^= a
+        a, b = (rotated(a, 49) ^ b ^ b << 21) % _WORD, rotated(b, 28)
+
+
 def uniform_pairs(seed: int, run: int) -> Iterator[tuple[float, ...]]:
-    for bits in splitmix64(next(splitmix64(seed << 32 | run))):
-        yield tuple(((each >> 12) + 0.5) / 2**52 for each in (bits, bits * LATTICE % _WORD))
+    """For the wait, from a draw's lower half, and for the choice of event, from its upper end."""
+    seeds = splitmix64(next(splitmix64(seed << 32 | run)))
+    for bits in xoroshiro128pp(next(seeds), next(seeds)):
+        signed = (bits + 2**31) % 2**32 - 2**31
+        yield abs(signed + 0.5) / 2**31, ((bits >> 12) + 0.5) / 2**52
 
 
 def simulate_run(scenario: Scenario, run: int) -> Floats:

@@ -65,8 +65,9 @@ def test_the_reported_error_of_the_variance_is_its_real_scatter():
 
 
 def test_sampling_noise_makes_no_peak():
-    ensemble = methods.solve(scenario("levins", runs=2000))
-    assert {len(peaks(weights[0], sampled=True)) for weights in ensemble.histogram.weights} == {1}
+    for seed in range(1, 21):
+        ensemble = methods.solve(scenario("levins", runs=2000, seed=seed))
+        assert {len(peaks(weights[0], sampled=True)) for weights in ensemble.histogram.weights} == {1}
 
 
 def test_too_much_work_is_refused_before_any_is_done():

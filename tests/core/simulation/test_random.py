@@ -18,13 +18,21 @@ UNLIKELY = 1e-4
 
 @numba.njit
 def table(seed, runs, draws):
+    """Each event's wait, turned back into a uniform number, and then its choice."""
     out = np.empty((runs, draws))
     for run in range(runs):
-        counter = random.stream(seed, run)
+        key = random.stream(seed, run)
+        a, b = random.scramble(key + random.STEP), random.scramble(key + random.STEP + random.STEP)
         for draw in range(0, draws, 2):
-            counter += random.STEP
-            out[run, draw], out[run, draw + 1] = random.uniform_pair(counter)
+            bits, a, b = random.xoroshiro(a, b)
+            out[run, draw] = math.exp(-float(random.waiting_time(np.int32(bits))))
+            out[run, draw + 1] = random.fraction(bits)
     return out
+
+
+@numba.njit
+def waits(bits):
+    return np.array([random.waiting_time(each) for each in bits])
 
 
 @numba.njit
@@ -40,11 +48,24 @@ def test_the_reference_generator_gives_the_published_splitmix64_outputs():
     assert list(islice(reference.splitmix64(1234567), 3)) == expected
 
 
+def test_the_reference_generator_gives_the_published_xoroshiro_outputs():
+    expected = [393217, 669327710093319, 1732421326133921491, 11394790081659126983]
+    assert list(islice(reference.xoroshiro128pp(1, 2), 4)) == expected
+
+
 def test_the_kernel_draws_the_reference_numbers():
-    assert (
-        table(2**32 - 1, 3, 50)[2].tolist()
-        == np.ravel(list(islice(reference.uniform_pairs(2**32 - 1, 2), 25))).tolist()
-    )
+    found, expected = table(2**32 - 1, 3, 50)[2], np.ravel(list(islice(reference.uniform_pairs(2**32 - 1, 2), 25)))
+    assert found[1::2].tolist() == expected[1::2].tolist()
+    assert found[::2] == pytest.approx(expected[::2], rel=1e-6)
+
+
+def test_a_wait_has_seven_digits_and_no_bias_and_is_never_zero():
+    edges = [0, -1, 1, 2**31 - 1, -(2**31), 2**30, 1518500249, 1518500250]
+    bits = np.append(np.random.default_rng(0).integers(-(2**31), 2**31, 10**6), edges).astype(np.int32)
+    found, true = waits(bits), -np.log(np.abs(bits + 0.5) / 2**31)
+    assert (np.abs(found - true) <= 2e-7 * np.maximum(true, 1)).all()
+    assert abs(np.mean(found - true)) < 1e-8
+    assert found.min() > 0
 
 
 def test_draws_are_uniform_and_unrelated_within_a_run_across_runs_and_across_seeds():
