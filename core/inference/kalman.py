@@ -7,8 +7,8 @@ import numpy as np
 from core.ground.arrays import Floats
 from core.ground.jit import inlined, kernel
 from core.inference.counting import EXACTLY, Code, error_variance
+from core.theory.explicit import slopes
 from core.theory.field import Field
-from core.theory.lna import slopes
 
 ROOM = 9  # rows of `work`, each as long as y
 _PACE = 0.2  # a Runge–Kutta step times the fastest rate of change

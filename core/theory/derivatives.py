@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from core.ground.arrays import Floats
-from core.ground.jit import brief_kernel, inlined
+from core.ground.jit import brief_kernel, inlined, shared_kernel
 from core.model import tape as op
 from core.model.tape import Tape
 
@@ -55,7 +55,7 @@ def _apply(opcode: int, x: float, y: float, z: float, r: float) -> tuple[float, 
     return math.sqrt(x), 0.5 / math.sqrt(x), 0.0, 0.0
 
 
-@brief_kernel
+@shared_kernel
 def differentiate(tape: Tape, registers: Floats) -> None:
     """Fill a workspace, given the variables' values in its first column."""
     for i in range(len(tape.code)):

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import orth
 
 from core.ground.arrays import Floats
-from core.ground.jit import brief_kernel
+from core.ground.jit import brief_kernel, shared_kernel
 from core.model.expression import TIME
 from core.model.network import Network
 from core.model.tape import Tape, compile_tape
@@ -81,7 +81,7 @@ class Field(NamedTuple):
         return self
 
 
-@brief_kernel
+@shared_kernel
 def move(field: Field, state: Floats) -> None:
     """Work out the rates, f, J and D at a state. Counts below zero are taken as zero."""
     tape, nu = field.tape, field.stoichiometry
@@ -112,17 +112,6 @@ def move(field: Field, state: Floats) -> None:
         field.noise[last, last] = 2 * field.beta * field.sd**2
 
 
-@brief_kernel
-def _tabulate(field: Field, states: Floats, drift: Floats, jacobian: Floats, noise: Floats) -> None:
-    for row in range(len(states)):
-        field.clock[0] = states[row, -1]
-        move(field, states[row])
-        for i in range(drift.shape[1]):
-            drift[row, i] = field.drift[i]
-            for k in range(drift.shape[1]):
-                jacobian[row, i, k], noise[row, i, k] = field.jacobian[i, k], field.noise[i, k]
-
-
 class Survey(NamedTuple):
     """f, J and D of the species, at each of many states."""
 
@@ -131,36 +120,49 @@ class Survey(NamedTuple):
     noise: Floats
 
 
+@brief_kernel
+def _tabulate(field: Field, counts: Floats, others: Floats, law: Survey, rates: Floats) -> None:
+    """The last row of `others` serves for all later ones. Either `law` or `rates` may have no rows."""
+    tape, species = field.tape, counts.shape[1]
+    for row in range(len(counts)):
+        state = others[min(row, len(others) - 1)]
+        for i in range(species):
+            state[i] = counts[row, i]
+        field.clock[0] = state[-1]
+        move(field, state)
+        for i in range(species if len(law.drift) else 0):
+            law.drift[row, i] = field.drift[i]
+            for k in range(species):
+                law.jacobian[row, i, k], law.noise[row, i, k] = field.jacobian[i, k], field.noise[i, k]
+        for j in range(len(tape.results) if len(rates) else 0):
+            a, b = field.registers[tape.results[j, 0]], field.registers[tape.results[j, 1]]
+            for k in range(1 + species):
+                rates[row, j, k] = tape.scales[j, 0] * a[k] + tape.scales[j, 1] * b[k]
+
+
+_NO_LAW, _NO_RATES = Survey(np.empty((0, 0)), np.empty((0, 0, 0)), np.empty((0, 0, 0))), np.empty((0, 0, 0))
+
+
+def _fill(field: Field, counts: Floats, others: Floats | None, law: Survey, rates: Floats) -> None:
+    states = np.zeros((1 if others is None else len(counts), len(field.origin) + 1))
+    if others is None:
+        states[0, :-1] = field.origin
+    else:
+        states[:, counts.shape[1] :] = others
+    _tabulate(field, np.ascontiguousarray(counts, float), states, law, rates)
+
+
 def survey(field: Field, counts: Floats, others: Floats | None = None) -> Survey:
     """The law at each row of `counts`. A row of `others` has the other variables and the time, which is else 0."""
     rows, species = counts.shape
-    states = np.empty((rows, len(field.origin) + 1))
-    states[:, :species], states[:, species:] = (
-        counts,
-        np.append(field.origin[species:], 0) if others is None else others,
-    )
     found = Survey(np.empty((rows, species)), np.empty((rows, species, species)), np.empty((rows, species, species)))
-    _tabulate(field, states, *found)
+    _fill(field, counts, others, found, _NO_RATES)
     return found
-
-
-@brief_kernel
-def _tabulate_rates(field: Field, states: Floats, out: Floats) -> None:
-    tape, size = field.tape, len(field.origin)
-    for row in range(len(states)):
-        for i in range(tape.variables):
-            field.registers[i, 0] = states[row, i] if i < states.shape[1] else field.origin[i] if i < size else 0.0
-        differentiate(tape, field.registers)
-        for j in range(len(tape.results)):
-            a, b = field.registers[tape.results[j, 0]], field.registers[tape.results[j, 1]]
-            for k in range(out.shape[2]):
-                out[row, j, k] = tape.scales[j, 0] * a[k] + tape.scales[j, 1] * b[k]
 
 
 def survey_rates(field: Field, counts: Floats) -> tuple[Floats, Floats]:
     """Each event's rate, and its gradient by the species, at each row of `counts`."""
-    out = np.empty((len(counts), len(field.rates), 1 + counts.shape[1]))
-    _tabulate_rates(field, np.ascontiguousarray(counts), out)
+    _fill(field, counts, None, _NO_LAW, out := np.empty((len(counts), len(field.rates), 1 + counts.shape[1])))
     return out[:, :, 0], out[:, :, 1:]
 
 

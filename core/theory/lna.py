@@ -19,14 +19,15 @@ from scipy.integrate import ODEintWarning, odeint
 from core.ground import limits
 from core.ground.arrays import Floats
 from core.ground.errors import InputError, LimitError, NotApplicableError
-from core.ground.jit import brief_kernel, unchecked
+from core.ground.jit import unchecked
 from core.ground.numbers import readable
 from core.model.expression import TIME, Name
 from core.model.tape import compile_tape
 from core.model.timeline import Period
 from core.scenario import Scenario
 from core.theory.derivatives import results
-from core.theory.field import Field, move, survey_rates
+from core.theory.explicit import TOLERANCE, march, slopes
+from core.theory.field import Field, survey_rates
 from core.theory.jumps import intervene
 from core.theory.moments import Moments
 from core.theory.poles import pole_near
@@ -46,31 +47,6 @@ class Prediction(Moments):
     track: Track | None = None  # of the species
 
 
-@brief_kernel
-def slopes(field: Field, y: Floats, out: Floats) -> bool:
-    """The derivative of y = (mean, C row by row, events so far). False if it is not finite or the mean is too large."""
-    size = len(field.drift)
-    move(field, y)
-    sound = True
-    for i in range(size):
-        out[i] = field.drift[i]
-        sound &= abs(y[i]) < limits.PREDICTED_COUNT and math.isfinite(out[i])
-        for k in range(size):
-            slope = field.noise[i, k]
-            for m in range(size):
-                left, right = y[size * (m + 1) + k], y[size * (i + 1) + m]
-                # Where nothing varies yet, even an infinite slope (of √n at 0, say) spreads nothing.
-                slope += (field.jacobian[i, m] * left if left else 0.0) + (
-                    field.jacobian[k, m] * right if right else 0.0
-                )
-            out[size * (i + 1) + k] = slope
-            sound &= math.isfinite(slope)
-    out[size * (size + 1)] = 0.0
-    for rate in field.rates:
-        out[size * (size + 1)] += abs(rate)
-    return sound
-
-
 def initial(field: Field) -> Floats:
     """y at time 0: the counts are known, and the environment is already stationary."""
     size = len(field.origin)
@@ -83,6 +59,13 @@ _events: LRUCache[str, float] = LRUCache(256)
 _events_lock = threading.Lock()
 _BETWEEN_CHECKS = 1000  # evaluations
 Trail = list[tuple[float, Floats]]
+
+
+def _floor(size: int, species: int) -> Floats:
+    """The absolute errors allowed. A count that dips very low may come back, and when it does depends on how low."""
+    floor = np.full(size, 1e-12)
+    floor[: species * (species > 1)] = 1e-20
+    return floor
 
 
 class _Integrator:
@@ -99,8 +82,7 @@ class _Integrator:
         self.scenario, self.derivative, self.field, self.species = scenario, derivative, field, len(scenario.start)
         self.out, self.allowed = np.empty(size), limits.THEORY_STEPS / cost / max(1.0, size / 80)
         self.checkpoint, self.checked_at = self.allowed - _BETWEEN_CHECKS, 0.0
-        # A count that dips very low may come back, and when it does depends on how low.
-        self.floor = np.where(np.arange(size) < self.species * (self.species > 1), 1e-20, 1e-12)
+        self.floor = _floor(size, self.species)
 
     def _check_progress(self, counts: Floats, time: float) -> None:
         is_stalled = abs(time - self.checked_at) < 1e-4 * time
@@ -149,7 +131,7 @@ class _Integrator:
         if self.field and len(self.field.drift) > 4:
             options["Dfun"] = self._jacobian
         path, report = odeint(
-            checked, start, times, rtol=1e-9, atol=self.floor, mxstep=10**7, full_output=True, **options
+            checked, start, times, rtol=TOLERANCE, atol=self.floor, mxstep=10**7, full_output=True, **options
         )
         if report["message"] != "Integration successful.":
             time, y = steps[-1] if steps else (0.0, start)
@@ -259,9 +241,13 @@ def predict(scenario: Scenario, times: Floats | None = None) -> Prediction:
     """At the scenario's times, or at others that rise from 0."""
     field, species = Field.of(scenario), len(scenario.model.species)
     times = scenario.times if times is None else times
-    check_rates(scenario, scenario.start[None, :])
-    path, trail = advance(scenario, field, initial(field), times)
-    steps, rows = map(np.array, zip(*trail, strict=True))
+    start = initial(field)
+    if scenario.model.is_constant and (found := march(field, start, times, _floor(len(start), species))):
+        path, steps, rows = found
+    else:
+        check_rates(scenario, scenario.start[None, :])
+        path, trail = advance(scenario, field, start, times)
+        steps, rows = map(np.array, zip(*trail, strict=True))
     (mean, covariance), (fine_mean, fine_covariance) = (_moments(field, each) for each in (path, rows))
     check_rates(scenario, fine_mean, steps)
     if times[-1] == scenario.until:
@@ -290,7 +276,7 @@ def _moments(field: Field, path: Floats) -> tuple[Floats, Floats]:
     size, species = len(field.origin), len(field.stoichiometry)
     mean = path[:, :size].copy()
     mean[:, :species] = np.maximum(mean[:, :species], 0.0)
-    return mean, path[:, size:-1].reshape(-1, size, size)
+    return mean, path[:, size:-1].reshape(-1, size, size).copy()
 
 
 def _with_derived(scenario: Scenario, times: Floats, mean: Floats, covariance: Floats) -> tuple[Floats, Floats]:

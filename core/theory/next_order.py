@@ -12,6 +12,7 @@ from core.model.tape import compile_tape
 from core.scenario import Scenario
 from core.theory import lna
 from core.theory.derivatives import results
+from core.theory.explicit import slopes
 from core.theory.field import Field, move
 from core.theory.moments import Moments
 from core.theory.track import Track
@@ -66,7 +67,7 @@ def corrected(scenario: Scenario) -> Moments:
     tape = compile_tape(gaps, scenario.variables, scenario.values)
 
     def derivative(y: Floats, out: Floats) -> bool:
-        sound, state = lna.slopes(field, y, out), y[:size]
+        sound, state = slopes(field, y, out), y[:size]
         shift = field.jacobian @ y[-size:] * _UNIT
         shift += _curvature(field, state, y[size : size * (size + 1)].reshape(size, size))
         shift[:species] += network.stoichiometry @ results(tape, state)[0]
