@@ -8,7 +8,7 @@ from core.scenario import Scenario
 
 
 def on_a_line(scenario: Scenario) -> bool:
-    return bool(np.linalg.matrix_rank(scenario.stoichiometry) <= 1)
+    return len(scenario.model.species) == 1 or bool(np.linalg.matrix_rank(scenario.stoichiometry) <= 1)
 
 
 def check_shared_rules(scenario: Scenario) -> None:

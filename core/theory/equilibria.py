@@ -80,9 +80,9 @@ def attractor(equilibria: list[Equilibrium], end: Floats) -> Equilibrium | None:
 def _add(flow: Flow, found: list[Equilibrium], states: Floats) -> None:
     """The new equilibria among these states, up to the first that lies on a line of them."""
     while len(states) and len(found) < _MOST:
-        state, known = states[0], np.array([each.state for each in found]).reshape(-1, flow.species)
-        states = states[~_same(states, state)]
-        if not _same(known, state).any() and flow.rests_at(state):
+        state = states[0]
+        states = states[~_same(states, state)] if len(states) > 1 else states[1:]
+        if not (found and _same(np.array([each.state for each in found]), state).any()) and flow.rests_at(state):
             found.append(describe(flow, state))
             if not found[-1].isolated:
                 return
@@ -97,15 +97,14 @@ def _listed(flow: Flow, found: list[Equilibrium], fate: Fate) -> tuple[list[Equi
     kept = [each for each in found if each.isolated or each is fate] or found[:1]
     shown = [_without_the_fade(flow, each) for each in kept]
     fate = next((after for before, after in zip(kept, shown, strict=True) if before is fate), fate)
-    return sorted(shown, key=lambda each: each.state.sum()), fate
+    return sorted(shown, key=lambda each: sum(each.state.tolist())), fate
 
 
 def _without_the_fade(flow: Flow, equilibrium: Equilibrium) -> Equilibrium:
     """A loss that goes on right down to zero is faded out over `FADE` individuals. That is no part of the model."""
     state = equilibrium.state
-    if not state.min() <= FADE:
+    if not min(state.tolist()) <= FADE or not min((steep := flow.at(state).jacobian.diagonal()).tolist()) < -1:
         return equilibrium
-    steep = np.diag(flow.at(state).jacobian)
     beside = np.diag(flow.at(np.where(state <= FADE, 100 * FADE, state)).jacobian)
     if not (faded := (state <= FADE) & (steep < -1e3 * np.abs(beside)) & (steep < -1)).any():
         return equilibrium
@@ -118,22 +117,23 @@ def _without_the_fade(flow: Flow, equilibrium: Equilibrium) -> Equilibrium:
 
 def _on_a_line(scan: Scan) -> LongRun:
     """The mean moves one way, up to the first place that stops it."""
-    flow, stops, found = scan.flow, scan.stops, list[Equilibrium]()
-    heading = 0.0 if scan.start in stops else np.sign(scan.law(np.array([scan.start]))[0][0])
-    ahead = stops[(stops - scan.start) * heading > 0] if heading else np.array([scan.start])
-    place = ahead[np.abs(ahead - scan.start).argmin()] if len(ahead) else FARTHEST
+    flow, stops, found = scan.flow, scan.stops.tolist(), list[Equilibrium]()
+    heading = 0.0 if scan.start in stops else float(np.sign(scan.law(np.array([scan.start]))[0, 0]))
+    ahead = [stop for stop in stops if (stop - scan.start) * heading > 0] if heading else [scan.start]
+    place = min(ahead, key=lambda stop: abs(stop - scan.start), default=FARTHEST)
     fate: Fate = Runaway(scan.lead)
     try:
         check_rates(flow.scenario, scan.way_to(place))
-        if len(ahead) and flow.rests_at(state := scan.state(place)):
+        if ahead and flow.rests_at(state := scan.state(place)):
             found.append(fate := describe(flow, state))
-        elif len(ahead) or not heading > 0:
-            check_rates(flow.scenario, state := scan.states(np.array([place if len(ahead) else 0.0])))
+        elif ahead or not heading > 0:
+            check_rates(flow.scenario, state := scan.states(np.array([place if ahead else 0.0])))
             raise pole_near(flow.scenario, state[0]) or InputError("Its law jumps there.")
         elif not np.all(scan.law(scan.way_to(place)[:, scan.lead])[0] > 0):
             fate = Undecided("The mean's growth fades below what can be computed, without quite ending.")
     except InputError as fault:
         fate = Undecided(f"The mean goes where the model is not valid. {fault}")
-    for state in scan.states(stops):
-        _add(flow, found, state[None, :])
+    for stop in stops:
+        if not (stop == place and isinstance(fate, Equilibrium)):
+            _add(flow, found, scan.state(stop)[None, :])
     return LongRun(*_listed(flow, found, fate), slope=(scan.turns, scan.slope_signs))

@@ -14,7 +14,7 @@ class Moments:
 
     @property
     def variance(self) -> Floats:
-        return np.maximum(np.diagonal(self.covariance, axis1=1, axis2=2), 0.0)
+        return np.maximum(self.covariance.diagonal(0, 1, 2), 0.0)
 
     @property
     def sd(self) -> Floats:

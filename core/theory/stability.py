@@ -43,7 +43,9 @@ def stationary_covariance(jacobian: Floats, noise: Floats) -> Floats:
 
 def describe(flow: Flow, state: Floats) -> Linearised:
     """Of a state that is known to be an equilibrium."""
-    here, field, count = flow.at(state), flow.field.at(state), flow.species
+    here, field, count = flow.at(state), flow.field, flow.species
+    if len(field.origin) == 1 and flow.basis.size and abs(slope := here.jacobian.item()) > 1e-4 * here.gross.item():
+        return _of_one_count(state, slope, field.at(state).noise.item())
     eigenvalues = eigenvalues_along(flow, state, here, flow.basis)
     growth, zeros = eigenvalues.real.max(initial=-np.inf), int(np.sum(eigenvalues == 0))
     kind: Kind = "stable" if growth < 0 else "unstable" if growth > 0 else "neutral"
@@ -56,11 +58,19 @@ def describe(flow: Flow, state: Floats) -> Linearised:
     elif zeros:
         isolated = not _has_neighbour(flow, state, here)
     basis = block_diag(flow.basis, np.eye(1)) if len(field.origin) > count else flow.basis
-    whole = np.nan_to_num(field.jacobian, posinf=0, neginf=0)
+    whole = np.nan_to_num(field.at(state).jacobian, posinf=0, neginf=0)
     whole[:count, :count] = here.jacobian
     jacobian, noise, species = basis.T @ whole @ basis, basis.T @ field.noise @ basis, basis[:count]
     covariance = species @ stationary_covariance(jacobian, noise) @ species.T + 0.0 if growth < 0 else None
     return Linearised(state, kind, eigenvalues, isolated, covariance, basis, jacobian, noise)
+
+
+def _of_one_count(state: Floats, slope: float, noise: float) -> Linearised:
+    """The commonest case, where the slope is clear of zero, needs no linear algebra."""
+    basis, jacobian, spread, covariance = np.array([1.0, slope, noise, noise / (-2 * slope)]).reshape(4, 1, 1)
+    kind: Kind = "stable" if slope < 0 else "unstable"
+    eigenvalues = np.array([slope], complex)
+    return Linearised(state, kind, eigenvalues, True, covariance if slope < 0 else None, basis, jacobian, spread)
 
 
 def eigenvalues_along(flow: Flow, state: Floats, here: Local, basis: Floats) -> np.ndarray:

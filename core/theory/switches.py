@@ -1,6 +1,6 @@
 """Rates that jump at a count. The theory sees only slopes, so it cannot follow them."""
 
-from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -8,18 +8,24 @@ from core.ground.arrays import Floats
 from core.ground.errors import NotApplicableError
 from core.ground.numbers import readable
 from core.model.expression import LOGICAL, Call, evaluate, names, walk
-from core.model.network import Event
+from core.model.network import Event, Network
 from core.scenario import Scenario
 
 _STEPS = {*LOGICAL, "floor", "ceil"} - {"&&", "||", "!"}
 
 
-def switches(scenario: Scenario) -> Iterator[tuple[Event, Call]]:
-    species = set(scenario.model.species)
-    for event in scenario.model.network.events if scenario.model.kind == "events" else ():
-        for node in walk(event.rate):
-            if isinstance(node, Call) and node.operation in _STEPS and species.intersection(names(node)):
-                yield event, node
+def switches(scenario: Scenario) -> tuple[tuple[Event, Call], ...]:
+    return _switches(scenario.model.network) if scenario.model.kind == "events" else ()
+
+
+@lru_cache(maxsize=64)
+def _switches(network: Network) -> tuple[tuple[Event, Call], ...]:
+    return tuple(
+        (event, node)
+        for event in network.events
+        for node in walk(event.rate)
+        if isinstance(node, Call) and node.operation in _STEPS and set(network.species).intersection(names(node))
+    )
 
 
 def caught(scenario: Scenario, counts: Floats, time: float) -> NotApplicableError | None:

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from core.ground.arrays import Floats
+from core.ground.arrays import Floats, Integers
+from core.ground.jit import brief_kernel
 from core.theory.moments import Moments
 
 _FINE = np.linspace(0, 1, 257)
@@ -25,14 +26,31 @@ def between(times: Floats, values: Floats, wanted: Floats) -> Floats:
 
     A time that comes twice is that of a jump, and no cubic reaches across it.
     """
-    cuts = np.concatenate([[0], np.flatnonzero(np.diff(times) == 0) + 1, [len(times)]])
-    at = np.maximum(np.searchsorted(times, wanted, side="right") - 1, 0)
-    first, end = (cuts[np.searchsorted(cuts, at, side="right") - back] for back in (1, 0))
-    nodes = np.maximum(np.minimum(at - 1, end - 4), first)[:, None] + np.arange(4)
-    used, nodes = nodes < end[:, None], np.minimum(nodes, end[:, None] - 1)
-    known, counted = times[nodes], used[:, None, :] & used[:, :, None] & ~np.eye(4, dtype=bool)
-    factors = (wanted[:, None, None] - known[:, None, :]) / np.where(counted, known[:, :, None] - known[:, None, :], 1)
-    return np.asarray(np.einsum("wn,wn...->w...", np.where(counted, factors, 1.0).prod(axis=2) * used, values[nodes]))
+    found = np.zeros((len(wanted), *values.shape[1:]))
+    times, table, wanted = (
+        np.ascontiguousarray(each, float) for each in (times, values.reshape(len(times), -1), wanted)
+    )
+    at = np.maximum(times.searchsorted(wanted, side="right") - 1, 0)
+    _interpolate(times, table, wanted, at, found.reshape(len(wanted), table.shape[1]))
+    return found
+
+
+@brief_kernel
+def _interpolate(times: Floats, values: Floats, wanted: Floats, at: Integers, out: Floats) -> None:
+    for row in range(len(wanted)):
+        first, end = at[row], at[row] + 1
+        while first > max(at[row] - 3, 0) and times[first - 1] < times[first]:
+            first -= 1
+        while end < min(at[row] + 4, len(times)) and times[end - 1] < times[end]:
+            end += 1
+        first = max(min(at[row] - 1, end - 4), first)
+        end = min(first + 4, end)
+        for node in range(first, end):
+            weight = 1.0
+            for other in range(first, end):
+                weight *= 1.0 if other == node else (wanted[row] - times[other]) / (times[node] - times[other])
+            for column in range(out.shape[1]):
+                out[row, column] += weight * values[node, column]
 
 
 def span_of(times: Floats, first: int, last: int) -> Floats:
@@ -48,8 +66,9 @@ def highest(times: Floats, values: Floats, smooth: bool = True) -> tuple[float, 
         return float(times[-1]), float(values[-1])
     if smooth:
         near = span_of(times, at - 1, at + 1)
-        times, values = np.append(near, times[at]), np.append(between(times, values, near), values[at])
-        at = int(values.argmax())
+        heights = between(times, values, near)
+        if heights[best := int(heights.argmax())] >= values[at]:
+            return float(near[best]), float(heights[best])
     return float(times[at]), float(values[at])
 
 
