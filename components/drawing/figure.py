@@ -4,9 +4,11 @@ A figure is Plotly's JSON as plain dicts, with two additions that `assets/plots.
 such as "--theory" names a colour in `assets/theme.css`, and a `moving` value follows the time bar.
 """
 
-import base64
+import math
+from binascii import b2a_base64
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -73,7 +75,7 @@ def _binary(values: Floats) -> Json:
     return {
         "dtype": kind,
         "shape": values.shape,
-        "bdata": base64.b64encode(values.astype(f"<{kind}").tobytes()).decode(),
+        "bdata": b2a_base64(values.astype(f"<{kind}").tobytes(), newline=False).decode(),
     }
 
 
@@ -165,8 +167,8 @@ def powers_of_ten(title: str, low: float, high: float) -> Json:
 
 def span(*arrays: ArrayLike, positive: bool = False) -> tuple[float, float]:
     """The least and the greatest finite value, or of the positive ones."""
-    values = np.concatenate([np.ravel(each) for each in arrays])
-    values = values[(np.abs(values) < 1e300) & ((values > 0) | (not positive))]
+    values = np.concatenate(arrays, axis=None)
+    values = values[(values > (0 if positive else -1e300)) & (values < 1e300)]
     return (float(values.min()), float(values.max())) if len(values) else (1.0 if positive else 0.0, 1.0)
 
 
@@ -196,18 +198,18 @@ def upright(x: float, **placing: Any) -> Json:
 
 def regions(x: Floats, growth: Floats) -> Json:
     """Layout that shades x by whether fluctuations grow or dissipate there, and names the two in words."""
-    sign = (growth > 0) * 1.0 - (growth < 0)
+    sign = np.subtract(growth > 0, growth < 0, dtype=np.int8)
     sign[0] = sign[0] or sign[1]
-    changes = np.flatnonzero(np.diff(sign))
-    with np.errstate(all="ignore"):
-        share = growth[changes] / (growth[changes] - growth[changes + 1])
-    share[np.isnan(share)] = 0.5
-    edges = np.concatenate([x[:1], x[changes] + share * (x[changes + 1] - x[changes]), x[-1:]])
+    changes, edges = (sign[1:] != sign[:-1]).nonzero()[0].tolist(), [x.item(0)]
+    if len(changes) >= 60:
+        return {"shapes": [], "annotations": []}
+    for i in changes:
+        before, after = growth.item(i), growth.item(i + 1)
+        share = before / (before - after) if before != after else math.nan
+        edges.append(x.item(i) + (0.5 if math.isnan(share) else share) * (x.item(i + 1) - x.item(i)))
     shapes, labels, named = [], [], set()
-    for left, right, side in zip(
-        edges[:-1].tolist(), edges[1:].tolist(), sign[[0, *changes + 1]].tolist(), strict=True
-    ):
-        if side and len(changes) < 60:
+    for (left, right), i in zip(pairwise([*edges, x.item(-1)]), [-1, *changes], strict=True):
+        if side := sign.item(i + 1):
             name = "growth" if side > 0 else "dissipation"
             box = {"type": "rect", "x0": left, "x1": right, "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
             shapes.append({**box, "fillcolor": f"--{name}", "line": {"width": 0}})
@@ -219,7 +221,7 @@ def regions(x: Floats, growth: Floats) -> Json:
 
 def resolved(times: Floats, plotted: Floats, steps: Floats, values: Floats) -> tuple[Floats, Floats]:
     """A curve through the plotted times, and through those of a solver's steps that it would otherwise cut off."""
-    rows = np.flatnonzero(np.abs(values - np.interp(steps, times, plotted)) > 0.005 * np.ptp(values) + 1e-9)
+    (rows,) = (abs(values - np.interp(steps, times, plotted)) > 0.005 * (values.max() - values.min()) + 1e-9).nonzero()
     rows = rows[:: 1 + len(rows) // _MOST_ADDED]
     if not len(rows):
         return times, plotted

@@ -174,6 +174,9 @@ class View:
         return solvers.quickly(solver, *arguments, key=key)
 
     def later(self, solver: Callable[..., Result], *arguments: object, key: object) -> Result | None:
+        if self.effort is Effort.QUICK:
+            self.progress.wait(Need.USEFUL)
+            return None
         return self.slow(solvers.job(solver, *arguments, key=key))
 
     def slow(self, job: solvers.Job[Result]) -> Result | None:
@@ -206,10 +209,11 @@ class View:
         return job.result() if job.is_ready else self.slow(job)
 
     def runs(self, scenario: Scenario, method: str) -> Finding[Ensemble]:
-        key = repr((method, scenario.key))
-        if self.effort is not Effort.QUICK and key not in self._ensembles:
+        if self.effort is Effort.QUICK:
+            return WAITING
+        if (key := repr((method, scenario.key))) not in self._ensembles:
             self._ensembles[key] = self._grow(scenario, method)
-        return self._ensembles.get(key, WAITING)
+        return self._ensembles[key]
 
     def _grow(self, scenario: Scenario, method: str) -> Finding[Ensemble]:
         try:

@@ -46,7 +46,7 @@ def _of_rounding(scenario: Scenario) -> list[str]:
 def _of_order(scenario: Scenario) -> list[str]:
     network = scenario.model.network
     every, groups = network.interventions, dict[tuple[int, ...], str]()
-    for period in scenario.periods:
+    for period in scenario.periods if len(every) > 1 else ():
         groups.setdefault(tuple(dict.fromkeys(period.fired)), f"at t = {readable(period.inside[0])}")
     for i in scenario.roles.watching:
         groups[tuple(k for k, each in enumerate(every) if each.condition == every[i].condition)] = "on one condition"

@@ -54,7 +54,8 @@ def growth(results: Results) -> tuple[Floats, Floats]:
         results.no_theory is not None or scenario.roles.chancy & set(scenario.model.network.changed)
     ):
         return track.times[[0, -1]], np.zeros(2)
-    rows = np.linspace(0, count - 1, min(count, _MOST_TIMES) if track.smooth else count).round().astype(int)
+    kept = min(count, _MOST_TIMES) if track.smooth else count
+    rows = np.arange(kept) * (count - 1) // max(kept - 1, 1)
     times, counts = track.times[rows], track.mean[rows]
     if scenario.model.is_constant:
         return times, results.family.growth(scenario, counts)

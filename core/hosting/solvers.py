@@ -13,7 +13,8 @@ from core.families.growth_rate.law import Law
 from core.ground.arrays import Floats
 from core.ground.errors import InputError
 from core.ground.limits import PAGE, THEORY_STEPS
-from core.hosting.cache.store import Store, key_of, store
+from core.hosting.cache.recent import Recent
+from core.hosting.cache.store import key_of, store
 from core.hosting.cluster import Order, at_once, solve_each, spread
 from core.scenario import Scenario
 from core.simulation.batches import Batches
@@ -25,13 +26,13 @@ from core.theory.lna import Prediction
 from core.theory.master import Solution
 
 Result = TypeVar("Result")
-_THEORIES = Store(None)  # a theory takes milliseconds, which is less than sharing it would cost a busy server
+_THEORIES = Recent()
 _WAIT_FOR_OTHERS = 0.25  # seconds
 
 
 def quickly(solver: Callable[..., Result], *arguments: object, key: object) -> Result:
     """A result that takes milliseconds. `key` must hold all that it depends on."""
-    return _THEORIES.remember(key_of(solver.__module__, solver.__name__, key), lambda: solver(*arguments))
+    return _THEORIES.remember(repr((solver.__module__, solver.__name__, key)), lambda: solver(*arguments))
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,17 @@
 """Formulas as small immutable trees. They are only ever walked: no text is executed."""
 
+import operator
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 
 OPERATIONS: dict[str, Callable[..., Any]] = {
-    "+": np.add,
-    "-": np.subtract,
-    "*": np.multiply,
+    "+": operator.add,  # these three cannot raise, and are quicker than NumPy's on single numbers
+    "-": operator.sub,
+    "*": operator.mul,
     "/": np.divide,
     "^": np.power,
     "neg": np.negative,
@@ -69,6 +70,10 @@ class Call:
         object.__setattr__(self, "size", 1 + sum(each.size for each in self.operands))
         object.__setattr__(self, "depth", 1 + max(each.depth for each in self.operands))
 
+    @cached_property
+    def lowered(self) -> "Expression":
+        return _lower(self)
+
 
 Expression = Number | Name | Call
 ZERO, ONE = Number(0.0), Number(1.0)
@@ -113,7 +118,9 @@ def evaluate(expression: Expression, values: Mapping[str, Any]) -> Any:
 
 def _value(node: Expression, values: Mapping[str, Any]) -> Any:
     if isinstance(node, Call):
-        return OPERATIONS[node.operation](*[_value(each, values) for each in node.operands])
+        if len(operands := node.operands) == 2:
+            return OPERATIONS[node.operation](_value(operands[0], values), _value(operands[1], values))
+        return OPERATIONS[node.operation](*[_value(each, values) for each in operands])
     return values[node.name] if isinstance(node, Name) else node.value
 
 
@@ -125,8 +132,10 @@ def truth(condition: Expression) -> Expression:
 
 def lowered(expression: Expression) -> Expression:
     """The same formula in the few operations that are compiled and bounded. Every choice becomes a gate."""
-    if not isinstance(expression, Call):
-        return expression
+    return expression.lowered if isinstance(expression, Call) else expression
+
+
+def _lower(expression: Call) -> Expression:
     operation, operands = expression.operation, expression.operands
     if operation in ("&&", "||", "!"):
         operands = tuple(map(truth, operands))

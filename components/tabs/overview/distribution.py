@@ -17,6 +17,7 @@ from core.theory.master import Solution
 
 _Z = np.linspace(-4.5, 4.5, 91)
 _BELL = np.exp(-(_Z**2) / 2) / np.sqrt(2 * np.pi)
+_ALONG = np.vstack([np.ones(len(_Z)), _Z])  # a mean and an sd times this are the Gaussian's counts
 _NARROWEST = 0.2  # a Gaussian with a smaller sd is a spike on one count, and is not drawn
 _CUT_OFF = "bar goes on up"
 _COUNTS = ("no", "one", "two", "three", "four")
@@ -35,7 +36,7 @@ class _Binned:
         if np.any((bins.widths < widths) & (bins.weights > 0.05 * bins.weights.max(axis=1, keepdims=True))):
             self.x, self.widths, widths = Moving(bins.centres), Moving(bins.widths), bins.widths
         self.density = figure.where(places < bins.used[:, None], bins.weights / (total * widths))
-        self.height = np.nan_to_num(self.density).max(axis=1)
+        self.height = np.fmax.reduce(self.density, axis=1, initial=0.0)
         self.low = figure.where(bins.used > 0, bins.first - bins.width)
         self.high = figure.where(bins.used > 0, bins.first + bins.used * bins.width)
 
@@ -44,9 +45,9 @@ def draw(view: View) -> Picture:
     k, predicted, exact, ensemble = view.species, view.predicted, view.exact, view.ensemble
     mean, sd = predicted.mean[:, k], predicted.sd[:, k]
     bell = figure.where(sd > _NARROWEST, 1 / np.maximum(sd, _NARROWEST))
-    gaussian_x = Moving(np.column_stack([mean, sd]), np.vstack([np.ones(len(_Z)), _Z]))
+    gaussian_x = Moving(np.column_stack([mean, sd]), _ALONG)
     traces = [figure.line(gaussian_x, Moving(bell[:, None], _BELL[None, :]), "predicted Gaussian")]
-    low, high, height = mean - 4.2 * sd, mean + 4.2 * sd, np.nan_to_num(bell) * _BELL.max()
+    low, high, height = mean - 4.2 * sd, mean + 4.2 * sd, np.fmax(bell, 0) * _BELL.max()
     reading: str | Moving = "The theory predicts a Gaussian at every time."
     if view.results.no_theory is not None:
         mean = np.full(len(mean), np.inf)
@@ -73,7 +74,7 @@ def draw(view: View) -> Picture:
             bar, *mark = _zero_bar(view, (ensemble or truth).zero[:, k] / width, width, 1.1 * height)
             traces = [bar, *traces, *({**each, "name": None, "series": _CUT_OFF} if spikes else each for each in mark)]
         reading = Moving(_readings(view, zero, sources[0].bins))
-    low, high = np.nan_to_num(low), np.nan_to_num(high)
+    low, high = (np.where(np.isnan(each), 0.0, each) for each in (low, high))
     ranges = np.column_stack([np.minimum(np.maximum(low, -0.03 * high), mean) - 1.5, high + 1.5])
     layout = {
         "xaxis": {"title": {"text": f"count {view.model.species[k]}"}, "range": Moving(ranges)},

@@ -11,7 +11,9 @@ from components.tabs.overview.marks import equilibrium_marks, now_mark, typical_
 from core.findings import long_run
 from core.ground.numbers import readable
 from core.theory.fate import Runaway
-from core.theory.field import Field, others_at, survey
+from core.theory.field import Field, others_at, survey, survey_rates
+
+_SHARES = np.linspace(0, 1, 161)  # of the axis
 
 
 def draw(view: View) -> Picture:
@@ -28,22 +30,23 @@ def _of_one_species(view: View) -> Picture:
     lasting, path = long_run.law(view.results), typical_path(view)[:, :1]
     size, field = lasting.size, Field.of(lasting)
     equilibria = np.array([each.state[0] for each in view.equilibria])
-    counts = np.linspace(0, 1.15 * (max(path.max(), equilibria.max(initial=0)) or max(size, 10)), 161)
+    counts = _SHARES * (1.15 * (max(path.max(), equilibria.max(initial=0)) or max(size, 10)))
     law, phi = survey(field, counts[:, None]), counts / size
     growth = law.jacobian[:, 0, 0]
-    rates = view.model.network.rates_at(lasting.values, counts[None, :], exact=False)
+    rates = survey_rates(field, counts[:, None])[0].T
     jumps = field.stoichiometry[0]
     birth, death = (np.maximum(sign * jumps, 0) @ figure.where(np.isfinite(rates), rates) / size for sign in (1, -1))
     a1 = law.drift[:, 0] / size
+    if view.model.is_constant:
+        along = survey(field, path)
+    else:
+        along = survey(Field.of(view.scenario), path, others_at(view.scenario, view.times))
     traces = [
         figure.line(phi, a1, "births − deaths"),
         figure.on_the_right(figure.line(phi, birth, "births", "--birth", width=1.8)),
         figure.on_the_right(figure.line(phi, death, "deaths", "--death", "dashdot", 1.8)),
         *equilibrium_marks(view, equilibria / size, 0 * equilibria),
-        now_mark(
-            path[:, 0] / size,
-            survey(Field.of(view.scenario), path, others_at(view.scenario, view.times)).drift[:, 0] / size,
-        ),
+        now_mark(path[:, 0] / size, along.drift[:, 0] / size),
     ]
     shading = figure.regions(phi, growth)
     turns = long_run.turns(view.results)
@@ -53,7 +56,7 @@ def _of_one_species(view: View) -> Picture:
     name = "φ<sub>crit</sub>" if _density(view) == "φ" else "critical"
     shading["annotations"] += [
         figure.label(turn, 0, name, yref="paper", xanchor="left", yanchor="bottom")
-        for turn in (shown if np.ptp(shown or 0) > phi[-1] / 4 else shown[-1:])
+        for turn in (shown if shown and shown[-1] - shown[0] > phi[-1] / 4 else shown[-1:])
     ]
     low, high = figure.span(a1, 0)
     measure = (

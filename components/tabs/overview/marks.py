@@ -6,7 +6,8 @@ import numpy as np
 
 from components.drawing import figure
 from components.drawing.figure import Json, Moving
-from components.drawing.view import View
+from components.drawing.view import View, per_view
+from core.findings import over_time
 from core.ground.arrays import Floats
 
 _MARKS = {"stable": "circle", "unstable": "circle-open", "neutral": "diamond-open"}
@@ -51,13 +52,20 @@ def styles(view: View) -> list[Style]:
     ]
 
 
+@per_view
+def shading(view: View) -> Json:
+    """Of the plots over time."""
+    return figure.regions(*over_time.growth(view.results))
+
+
 def equilibrium_marks(view: View, x: Floats, y: Floats) -> list[Json]:
     """A trace for each kind of equilibrium, given where each of the view's equilibria goes."""
-    kinds = np.array([each.kind for each in view.equilibria])
+    kinds = [each.kind for each in view.equilibria]
+    rows = {kind: [i for i, each in enumerate(kinds) if each == kind] for kind in _MARKS}
     return [
-        {**figure.markers(x[kinds == kind], y[kinds == kind], kind, "--exact", symbol, 9), "cliponaxis": False}
+        {**figure.markers(x.take(rows[kind]), y.take(rows[kind]), kind, "--exact", symbol, 9), "cliponaxis": False}
         for kind, symbol in _MARKS.items()
-        if kind in kinds
+        if rows[kind]
     ]
 
 

@@ -8,8 +8,7 @@ from components.drawing.figure import SIMULATED, Json, Picture
 from components.drawing.panel import Panel
 from components.drawing.view import View
 from components.tabs.overview import overlays
-from components.tabs.overview.marks import Style, of_output, styles
-from core.findings import over_time
+from components.tabs.overview.marks import Style, of_output, shading, styles
 from core.ground.numbers import readable, with_error
 
 _RUNS_SHOWN = 6
@@ -19,8 +18,10 @@ def _output(view: View, style: Style, first: bool, runs: int) -> tuple[list[Json
     """The traces of one output, and the range that they need. Only the first output explains its marks."""
     times, k, exact, ensemble = view.times, style.output, view.exact, view.ensemble
     curves = [figure.over_time(times, view.predicted, moment, k) for moment in ("mean", "variance")]
-    fine = np.union1d(curves[0][0], curves[1][0])
-    mean, variance = (np.interp(fine, *curve) for curve in curves)
+    (fine, mean), (other, variance) = curves
+    if other is not fine:
+        fine = np.union1d(fine, other)
+        mean, variance = (np.interp(fine, *curve) for curve in curves)
     sd = np.sqrt(variance)
     floor = 0.0 if k < len(view.model.species) else -np.inf
     fill = {
@@ -52,14 +53,14 @@ def draw(view: View) -> Picture:
     times, mean, ensemble, shown = view.times, view.predicted.mean, view.ensemble, styles(view)
     drawn = [_output(view, style, style is shown[0], _RUNS_SHOWN // len(shown)) for style in shown]
     layout = {
-        **figure.regions(*over_time.growth(view.results)),
+        **shading(view),
         "xaxis": figure.axis("time t", 0, times[-1]),
         "yaxis": figure.axis("count", *figure.span(0, *(ends for _, ends in drawn)), pad=0.04),
     }
     whose = ""
     if len(shown) > 1:
         whose = f" of {view.model.species[view.species]}"
-        layout["annotations"] += [
+        layout["annotations"] = layout["annotations"] + [
             figure.label(
                 times[-1],
                 mean[-1, style.output],

@@ -8,7 +8,7 @@ from components.drawing.figure import SIMULATED, Picture
 from components.drawing.panel import Panel
 from components.drawing.view import View
 from components.tabs.overview import overlays
-from components.tabs.overview.marks import Style, of_output, styles
+from components.tabs.overview.marks import Style, of_output, shading, styles
 from core.findings import long_run, over_time
 from core.findings.finding import required
 from core.ground.arrays import Floats
@@ -38,10 +38,9 @@ def draw(view: View) -> Picture:
         title = "variance and covariance" if several else "variance"
         y_axis = {**figure.axis(title, *figure.span(0, *(trace["y"] for trace in traces)), pad=0.06), "zeroline": True}
     else:
-        predicted, *true = (np.nan_to_num(trace["y"]) for trace in curves[0] + beside)
+        predicted, *true = (trace["y"] for trace in curves[0] + beside)
         y_axis = variance_axis(predicted, true, level)
-    shading = figure.regions(*over_time.growth(view.results))
-    layout = {**shading, "xaxis": figure.axis("time t", 0, times[-1]), "yaxis": y_axis}
+    layout = {**shading(view), "xaxis": figure.axis("time t", 0, times[-1]), "yaxis": y_axis}
     if view.results.no_theory is not None:
         reading = "No variance is predicted with a condition on the state."
     else:
@@ -98,7 +97,7 @@ def _pair_reading(view: View) -> str:
 def variance_axis(predicted: Floats, true: list[Floats], level: float) -> figure.Json:
     """Logarithmic where a spike would flatten the other curves or the final level."""
     top = figure.span(predicted, level, *true)[1]
-    lowest_peak = min(each.max() for each in (predicted, *true))
+    lowest_peak = min(np.fmax.reduce(each, initial=0.0) for each in (predicted, *true))
     if top > 60 * level > 30 or top > 8 * lowest_peak > 0:
         bottom = max(figure.span(predicted, *true, positive=True)[0], min(lowest_peak, level or np.inf) / 1e3)
         return figure.axis("variance (log scale)", min(bottom, level / 2 or np.inf), top, log=True, pad=0.04)
