@@ -1,5 +1,7 @@
 """Demographic Noise Explorer. Run `python app.py`, `demographic-noise` or `gunicorn app:server`."""
 
+import atexit
+import gc
 import os
 import sys
 from functools import cache
@@ -44,6 +46,9 @@ def __getattr__(name: str) -> "Flask":
 
 
 def main() -> int:
+    """Loading makes many objects that last. Searching them for garbage, then and at exit, takes a fifth of a start."""
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     return run_command(_begin_server)
 
 

@@ -75,9 +75,10 @@ def _new_path(old: str) -> str | None:
 
 def old_attribute(package: str, name: str) -> ModuleType:
     """For `core.errors`, written after only some other module was imported."""
-    if f"{package}.{name}" not in MOVED:
+    path = f"{package}.{name}".replace("core.hosting.cache.", "core.cache.")
+    if path not in MOVED:
         raise AttributeError(f"module {package!r} has no attribute {name!r}")
-    return import_module(f"{package}.{name}")
+    return import_module(path)
 
 
 class OldPaths:

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
-from core.command.arguments import PROGRAM, parser
+from core.command.arguments import PROGRAM, parser, spelled_out
 from core.ground.errors import InputError
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ def main(build_server: Callable[[], "Flask"], arguments: Sequence[str] | None = 
     words = list(sys.argv[1:] if arguments is None else arguments)
     if not words or (words[0].startswith("-") and words[0] not in ("-h", "--help", "--version")):
         words.insert(0, "serve")
-    options = parser().parse_args(words, argparse.Namespace(build_server=build_server))
+    options = parser().parse_args(spelled_out(words), argparse.Namespace(build_server=build_server))
     if options.command in ("serve", "worker"):  # the other commands keep standard output for their results
         logging.basicConfig(stream=sys.stdout, level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
     try:

@@ -2,7 +2,6 @@
 
 from functools import cache
 from hashlib import blake2b
-from importlib.metadata import version
 from pathlib import Path
 
 PROGRAM = "demographic-noise"
@@ -10,6 +9,8 @@ _CORE = Path(__file__).parent.parent
 
 
 def _fingerprint(marker: bytes) -> str:
+    from importlib.metadata import version  # noqa: PLC0415  (slow to load)
+
     digest = blake2b(digest_size=8)
     for path in sorted(_CORE.rglob("*.py")):
         if marker in (source := path.read_bytes()):

@@ -1,1 +1,7 @@
 """What a model is: its language, its events and the built-in catalogue."""
+
+from functools import partial
+
+from core.moved import old_attribute
+
+__getattr__ = partial(old_attribute, __name__)

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from components.drawing.view import Effort
+from components.shell import reply
 from core.formats import link, saved
 from core.scenario import Environment
 from tests.commands import refusal, report, rows
@@ -95,3 +96,10 @@ def test_the_link_in_an_export_gives_its_numbers_again():
     for method in ("lna", "exact", "ssa"):
         now = [row["n_variance"] for row in rows("run", address, "--method", method)]
         assert now == pytest.approx([float(row[f"n_variance_{method}"]) for row in then])
+
+
+@pytest.mark.parametrize("panel", ["mechanisms", "limit"])
+def test_an_embed_keeps_a_panel_that_its_model_is_no_longer_offered(panel):
+    query = {"model": "levins", "view.tab": "compare", "view.embed": "1"}
+    assert panel not in reply.draw(query, Effort.QUICK)["panels"]
+    assert len(reply.draw({**query, "view.panel": panel}, Effort.QUICK)["panels"][panel]["traces"]) == 8

@@ -1,5 +1,6 @@
 """A program written against the first release must keep working. Add to `interface-1.json`; never take from it."""
 
+import ast
 import json
 import pickle
 import re
@@ -8,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from core.command.arguments import spelled_out
+from core.moved import MOVED
 from tests.released import surface
 from tests.servers import ROOT, callback_body
 
@@ -104,3 +107,29 @@ def test_the_example_in_the_manual_prints_what_it_says(capsys):
     (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text("utf-8"), re.DOTALL)
     exec(code, {})
     assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*  # (.*)", code) != []
+
+
+@pytest.mark.parametrize("command", PINNED["flags"])
+def test_a_flag_can_be_cut_as_short_as_it_could(command):
+    then = [flag for flag in (*PINNED["flags"][command], "--help") if flag.startswith("--")]
+    now = [*surface.flags()[command], "--help"]
+    for flag in then:
+        for short in (flag[:end] for end in range(3, len(flag))):
+            if sum(each.startswith(short) for each in then) == 1:
+                word = spelled_out([command, f"{short}=1"])[1].removesuffix("=1")
+                assert [each for each in now if each.startswith(word)] == [flag]
+
+
+def test_a_moved_module_is_still_an_attribute_of_its_package():
+    for old, new in MOVED.items():
+        package, _, name = old.rpartition(".")
+        if package.startswith("core") or package == "components":
+            assert getattr(import_module(package), name) is import_module(new)
+
+
+def test_the_source_uses_no_old_path_since_that_would_hide_an_import_from_the_linter():
+    for path in [*(ROOT / "core").rglob("*.py"), *(ROOT / "components").rglob("*.py")]:
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                used = {node.module, *(f"{node.module}.{each.name}" for each in node.names)}
+                assert not used & set(MOVED), path

@@ -10,6 +10,7 @@ from components.drawing.panel import Panel
 from components.drawing.view import View
 from core.findings import long_run, over_time
 from core.findings.results import Results
+from core.ground.errors import InputError
 from core.ground.numbers import readable
 from core.model.catalog import Limit, Model, built_in
 from core.scenario import Scenario
@@ -66,7 +67,8 @@ def _fast(model: Model, limit: Limit) -> str:
 
 def _in_words(view: View, scenario: Scenario, r: float, capacity: float) -> str:
     """Where r and K are those of a limit, the model itself may settle elsewhere."""
-    model, said = scenario.model, f"r = {readable(r)} and K = {readable(capacity)}" if r > 0 else "no growth"
+    model, said = scenario.model, f"r = {readable(r)} and K = {readable(capacity)}"
+    said = said if r > 0 else "no K above zero and below infinity"
     if not model.limit:
         return f"“{model.name}” has {said}."
     fast = _fast(model, model.limit)
@@ -77,10 +79,13 @@ def _in_words(view: View, scenario: Scenario, r: float, capacity: float) -> str:
 
 
 def _limit(view: View) -> Picture:
-    model, limit = view.model, view.model.limit
-    assert limit
+    model, limit = next((each, each.limit) for each in (view.model, *built_in().values()) if each.limit)
     full = _scenario(view, model)
-    simple, fast = view.results.of(reduced(full, limit)), _fast(model, limit)
+    try:
+        simple, fast = view.results.of(reduced(full, limit)), _fast(model, limit)
+        _ = simple.prediction
+    except InputError:
+        return Picture("At these values its logistic limit cannot be computed.", title=limit.title)
     traces, gaps = list[Json](), []
 
     def add(results: Results, name: str, colour: str, **style: Any) -> None:
@@ -103,8 +108,19 @@ def _limit(view: View) -> Picture:
         for title, part in ((f"mean of {model.species[0]}", traces[::2]), ("variance", traces[1::2]))
     )
     reading = f"The mean's largest gap from its limit goes {' → '.join(gaps)} as {fast} rise together."
+    reading = reading if model is view.model else f"In “{model.title}”: {reading}"
     return Picture(reading, traces, figure.beside(left, right), title=limit.title)
 
 
-CURVES = Panel("mechanisms", "r against K in two mechanisms", _curves, lambda view: bool(view.model.logistic))
-LIMIT = Panel("limit", "A model and its limit", _limit, lambda view: bool(view.model.limit))
+def _is_named(view: View, panel: str) -> bool:
+    """A link or an embed that shows this panel alone gets it beside any model."""
+    return view.query.get("view.panel") == panel
+
+
+CURVES = Panel(
+    "mechanisms",
+    "r against K in two mechanisms",
+    _curves,
+    lambda view: bool(view.model.logistic) or _is_named(view, "mechanisms"),
+)
+LIMIT = Panel("limit", "A model and its limit", _limit, lambda view: bool(view.model.limit) or _is_named(view, "limit"))

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from typing import Literal
 
 from core.formats.counts.dates import Cell, is_date
+from core.formats.counts.dates import Order as Order
+from core.formats.counts.dates import Unit as Unit
 from core.formats.counts.dates import elapsed as elapsed
 from core.ground.errors import InputError, quoted
 
