@@ -8,6 +8,7 @@ from components.drawing.panel import action, attributes
 from components.drawing.view import View
 from core.findings import cautions, long_run
 from core.findings.finding import WAITING, Absent, Unknown
+from core.findings.readings import of_the_events
 from core.findings.verdict import in_words, verdict
 from core.ground.numbers import readable, with_error
 from core.theory.fate import Cycle, Runaway
@@ -52,7 +53,7 @@ def left_out(view: View) -> Json:
 def render(view: View) -> Json:
     """`figures` are pairs of plain words and a figure in bold. The last few have a frame for each time too."""
     results, ensemble = view.results, view.ensemble
-    view.notices += cautions.of_the_model(view.scenario) + cautions.of_jumps(results)
+    view.notices += cautions.of_the_model(view.scenario) + cautions.of_jumps(results) + of_the_events(results)
     view.notices += cautions.of_the_start(view.scenario) + cautions.of_the_long_run(results, view.species)
     view.notices += cautions.of_the_losses(results, view.species) + cautions.of_the_size(results)
     if ensemble:
@@ -85,7 +86,8 @@ def _long_run(view: View) -> list[tuple[str, str]]:
     figures = [(f"Equilibrium{_of(view, k)} ", readable(found.value.state[k]))]
     if variance := long_run.variance(view.results, k):
         return [*figures, (", variance ", readable(variance.value)), (f" ({basis})", "")]
-    why = "unstable" if found.value.kind == "unstable" else "no long-run variance"
+    why = "no long-run variance" if found.value.isolated else "one of a line of them"
+    why = "unstable" if found.value.kind == "unstable" else why
     return [*figures, (f" ({basis}; {why})", "")]
 
 

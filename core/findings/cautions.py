@@ -7,6 +7,7 @@ from scipy.special import ndtri
 
 from core.findings import extinction, long_run
 from core.findings.finding import WAITING
+from core.findings.readings import of_the_events
 from core.findings.results import AtOnce, Results
 from core.findings.verdict import exact_verdict, in_words
 from core.ground.limits import GLANCE
@@ -15,6 +16,7 @@ from core.model.expression import Call, Number, evaluate
 from core.model.expression import names as names_in
 from core.scenario import Scenario
 from core.simulation.ensemble import Ensemble
+from core.theory.master import Solution
 from core.theory.moments import Moments
 from core.theory.next_order import first_rough
 from core.theory.switches import switches
@@ -184,7 +186,7 @@ def _of_few_individuals(results: Results, ensemble: Ensemble) -> list[str]:
             0.05 * np.abs(true) + 0.02 + 4.5 * np.maximum(ensemble.sd, results.exact.value.sd) / np.sqrt(ensemble.runs)
         )
         if not len(off := np.argwhere(np.abs(ensemble.mean - true) > allowed)):
-            return []
+            return _of_the_last_few(scenario, results.exact.value, ensemble)
         i, k = off[-1]
         return [
             f"The diffusion is poor here: at t = {readable(scenario.times[i])} its mean of {scenario.model.outputs[k]} "
@@ -192,9 +194,26 @@ def _of_few_individuals(results: Results, ensemble: Ensemble) -> list[str]:
         ]
     paired = {name for event in scenario.model.network.events for name, count in event.reactants.items() if count > 1}
     few = [name for k, name in enumerate(names) if name in paired and ensemble.mean[1:, k].min() < 3]
-    if not few or results.exact is WAITING:
+    if results.exact is WAITING:
         return []
-    return [f"The diffusion may be poor here: an event takes several {few[0]} at once, and there are very few."]
+    if few:
+        return [f"The diffusion may be poor here: an event takes several {few[0]} at once, and there are very few."]
+    if (ensemble.extinct[-1] - ensemble.extinct[0]).max() > 0.01:
+        return ["The diffusion is rough for the last few individuals, so its extinct share may be off."]
+    return []
+
+
+def _of_the_last_few(scenario: Scenario, true: Solution, ensemble: Ensemble) -> list[str]:
+    """The mean can be right while the share at zero is not."""
+    seen, share = ensemble.zero, true.zero
+    error = np.sqrt(np.maximum(seen * (1 - seen), share * (1 - share)) / ensemble.runs)
+    if not len(off := np.argwhere(np.abs(seen - share) > 0.01 + 0.05 * np.minimum(share, 1 - share) + 4.5 * error)):
+        return []
+    i, k = off[-1]
+    return [
+        f"The diffusion is poor near zero: at t = {readable(scenario.times[i])} it has no {scenario.model.species[k]} "
+        f"in {percent(seen[i, k])} of its runs, and the exact share is {percent(round(share[i, k], 6))}."
+    ]
 
 
 def _of_the_theory(results: Results) -> list[str]:
@@ -244,6 +263,7 @@ def of_a_method(scenario: Scenario, method: str, moments: Moments) -> list[str]:
     simulated = moments if method == "ssa" and isinstance(moments, Ensemble) else None
     results = Results(scenario.but(points=2) if simulated else scenario, AtOnce(), GLANCE)
     found = of_the_model(scenario) + of_the_start(scenario) + of_the_environment(results, simulated)
+    found += of_the_events(results, timed=method in ("lna", "next-order"))
     if simulated:
         found += [each for k in range(len(scenario.start)) for each in of_the_runs(results, simulated, k)]
     elif method == "diffusion" and isinstance(moments, Ensemble):

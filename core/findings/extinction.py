@@ -25,7 +25,18 @@ _FEWEST_RUNS = 20  # for a median
 def _refilled(results: Results, species: int) -> Absent | None:
     if results.scenario.can_die_out(species):
         return None
-    return Absent(f"{results.scenario.model.species[species]} cannot go extinct: some event brings it back from zero.")
+    name, until = results.scenario.model.species[species], readable(results.scenario.until)
+    if results.scenario.model.is_constant:
+        return Absent(f"{name} cannot go extinct: some event brings it back from zero.")
+    return Absent(
+        f"{name} is not yet extinct at t = {until}: an event or an intervention may still bring it back from zero."
+    )
+
+
+def in_doubt(results: Results, species: int) -> float:
+    """The share that ends at zero, but is not counted as extinct since it may be able to return."""
+    found = results.exact or results.ensemble
+    return float(found.value.zero[-1, species] - found.value.extinct[-1, species]) if found else 0.0
 
 
 def risk(results: Results, species: int) -> Finding[float]:
@@ -36,8 +47,13 @@ def risk(results: Results, species: int) -> Finding[float]:
         return Known(float(results.exact.value.extinct[-1, species]), "exact")
     if not (found := results.ensemble):
         return WAITING if results.exact is WAITING else found
-    share = float(found.value.extinct[-1, species])
-    return Known(share, "simulated", math.sqrt(share * (1 - share) / found.value.runs))
+    share, runs = float(found.value.extinct[-1, species]), found.value.runs
+    return Known(share, "simulated", max(math.sqrt(share * (1 - share) / runs), 1 / runs))
+
+
+def _too_few(results: Results, species: int, who: str) -> Unknown:
+    known = "known to be " * (len(results.scenario.start) > 1 and in_doubt(results, species) > 1e-4)
+    return Unknown(f"Fewer than half of the {who} are {known}extinct by t = {readable(results.scenario.until)}.")
 
 
 def median_time(results: Results, species: int) -> Finding[float]:
@@ -51,12 +67,12 @@ def median_time(results: Results, species: int) -> Finding[float]:
         if (time := first_reaching(track.times, track.extinct[:, species], 0.5, track.smooth)) is not None:
             return Known(time, "exact")
         if track.times[-1] == until:
-            return Unknown(f"Fewer than half of the populations are extinct by t = {readable(until)}.")
+            return _too_few(results, species, "populations")
     if not (found := sampled(results)):
         return found
     runs, gone = found.value, found.value.extinct[:, species]
     if gone[-1] < 0.5:
-        return Unknown(f"Fewer than half of the runs are extinct by t = {readable(until)}.")
+        return _too_few(results, species, "runs")
     if runs.runs < _FEWEST_RUNS:
         return Unknown("There are too few runs to give a median time.")
 

@@ -51,7 +51,10 @@ def covariance(results: Results) -> Finding[Floats]:
     if equilibrium.kind == "unstable":
         why = "is unstable"
     elif not equilibrium.isolated:
-        why = "is one of a whole line of them, and nothing pulls fluctuations back along it"
+        return Absent(
+            "The equilibrium that the mean reaches is one of a whole line of them, and nothing pulls fluctuations back "
+            "along it. So it sets no long-run variance: that depends on the way there, and may keep growing."
+        )
     elif np.all(equilibrium.eigenvalues.real < 0) and results.scenario.model.kind == "events":
         why = "is at zero, where a loss stops abruptly"
     else:

@@ -7,9 +7,11 @@ import numpy as np
 from core.families.growth_rate.law import Law
 from core.findings import cautions, extinction, growth_rate, long_run, over_time, reach
 from core.findings.finding import Finding, Known, Unknown, Value, attempt
+from core.findings.readings import of_the_events
 from core.findings.results import AtOnce, Results
 from core.findings.verdict import in_words, verdict
 from core.ground.errors import NotApplicableError
+from core.ground.numbers import percent
 from core.scenario import Scenario
 from core.theory.equilibria import Equilibrium, equilibrium_at
 from core.theory.fate import Cycle, Runaway
@@ -46,6 +48,7 @@ def analyse(
     warnings = (
         cautions.of_the_model(scenario)
         + cautions.of_jumps(results)
+        + of_the_events(results, timed)
         + cautions.of_the_start(scenario)
         + cautions.of_the_long_run(results, k)
     )
@@ -126,6 +129,9 @@ def _over_time(results: Results, species: int, extinct: Report) -> Report:
     model, judged = results.scenario.model, verdict(results)
     for name, found in (("risk", extinction.risk), ("median_time", extinction.median_time)):
         extinct |= _with_its_basis(name, found(results, species), extinct["notes"])
+    if extinct["risk"] is not None and (share := extinction.in_doubt(results, species)) >= 1e-4:
+        doubt = f"A further {percent(round(share, 9))} are at zero but perhaps able to return, and are not in the risk."
+        extinct["notes"].append(doubt)
     failed = judged and judged.value.breakdown is not None
     return {
         "until": results.scenario.until,

@@ -20,7 +20,7 @@ from core.theory.equilibria import LongRun
 from core.theory.fate import Undecided
 from core.theory.lna import Prediction
 from core.theory.master import CutShortError, Solution
-from core.theory.switches import switches
+from core.theory.switches import HeldError, switches
 from core.theory.track import Track
 
 Result = TypeVar("Result")
@@ -90,6 +90,7 @@ class Results:
         except NotApplicableError as reason:
             if self.scenario.model.kind != "events":
                 raise
+            self.kept[HeldError] = reason.time if isinstance(reason, HeldError) else None
             return Absent(str(reason))
 
     @property

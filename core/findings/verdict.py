@@ -14,11 +14,13 @@ from core.simulation.ensemble import Ensemble
 from core.theory.field import Field, others_at, survey
 from core.theory.lna import predict
 from core.theory.moments import Moments
+from core.theory.switches import HeldError
 from core.theory.track import Track, between, span_of
 
 SD_TOLERANCE = 0.2  # as a share of the true standard deviation
 MEAN_TOLERANCE = 0.5  # in true standard deviations
 SAMPLING_ERRORS = 4.0  # wide, because hundreds of times are tested at once
+CLEARANCE = 2.0  # standard errors, by which runs must be inside the tolerance to confirm the approximation
 FEWEST_RUNS = 200  # with fewer, sampling error would hide a miss of 20 %
 _UNSEEN = 0.01  # individuals: a smaller miss is not counted, whatever its ratio
 
@@ -43,15 +45,18 @@ class Verdict:
     linear: bool = False  # it holds because every rate is, with no need of a judge
 
 
-def _misses(predicted: Moments, true: Moments) -> tuple[Flags, Flags, Flags]:
-    """Where the prediction is too wide, too narrow, and off centre. A simulation counts beyond sampling error."""
+def _misses(predicted: Moments, true: Moments, errors: float = SAMPLING_ERRORS) -> tuple[Flags, Flags, Flags]:
+    """Where the prediction is too wide, too narrow, and off centre.
+
+    A simulation counts beyond so many standard errors. With a negative number, it counts wherever it might miss.
+    """
     mean_slack = variance_slack = np.zeros_like(true.mean)
     if isinstance(true, Ensemble | Sampled):
         # A rare event may show in no run at all, which gives an error of zero, so the predicted error is a floor.
         expected = np.sqrt((2 * predicted.variance**2 + np.minimum(predicted.variance, 1)) / true.runs)
-        variance_slack = SAMPLING_ERRORS * np.maximum(true.variance_error, expected * (true.variance < 1))
-        mean_slack = SAMPLING_ERRORS * np.maximum(true.sd, predicted.sd) / np.sqrt(true.runs)
-    low, high = np.sqrt(np.maximum(true.variance - variance_slack, 0)), np.sqrt(true.variance + variance_slack)
+        variance_slack = errors * np.maximum(true.variance_error, expected * (true.variance < 1))
+        mean_slack = errors * np.maximum(true.sd, predicted.sd) / np.sqrt(true.runs)
+    low, high = (np.sqrt(np.maximum(true.variance + side * variance_slack, 0)) for side in (-1, 1))
     return (
         predicted.sd > np.maximum((1 + SD_TOLERANCE) * high, high + _UNSEEN),
         predicted.sd < np.minimum((1 - SD_TOLERANCE) * low, low - _UNSEEN),
@@ -88,7 +93,10 @@ def exact_verdict(results: Results) -> Finding[Verdict]:
 def verdict(results: Results) -> Finding[Verdict]:
     """The simulation judges only where the exact solution cannot."""
     if results.no_theory is not None:
-        return results.no_theory
+        if not (ends := results.kept.get(HeldError)):
+            return results.no_theory
+        early = verdict(results.of(results.scenario.but(until=0.99 * ends)))
+        return early if early is WAITING or (early and early.value.breakdown) else results.no_theory
     if not results.exact and results.exact is not WAITING and results.is_linear:
         return Known(Verdict(results.scenario.until, linear=True), "exact")
     exact = exact_verdict(results)
@@ -149,6 +157,11 @@ def _against_runs(results: Results, predicted: Moments, true: Sampled) -> Findin
         return Unknown(
             f"Near t = {readable(true.times[suspect.argmax()], 2)} the {true.runs:,} runs differ from it by more than "
             "its tolerance, but that could be sampling error."
+        )
+    if (close := (np.any(_misses(predicted, true, -CLEARANCE), axis=0) & telling).any(axis=1)).any():
+        return Unknown(
+            f"Near t = {readable(true.times[close.argmax()], 2)} it may be just inside its tolerance or just outside: "
+            f"{true.runs:,} runs cannot tell."
         )
     return Known(Verdict(float(true.times[-1]), None, true.runs), "simulated")
 

@@ -30,13 +30,14 @@ __all__ = [
 ]
 
 _MOST = 40
+_FEW = 12  # a law with more stops than this may wiggle between a scan's points too
 
 
 @dataclass(frozen=True)
 class LongRun:
     equilibria: list[Equilibrium]  # in order of total count; a line of them is listed once at most
     fate: Fate  # if it is an equilibrium, it is one of those
-    complete: bool = True  # a scan finds every isolated equilibrium, and a search may not
+    complete: bool = True  # a scan finds every isolated equilibrium if there are few, and a search may not
     spirals: bool = False  # whether the mean's last approach to its equilibrium does
     slope: tuple[list[tuple[float, float]], set[float]] | None = None  # on a line: the `Scan`'s turns and slope signs
 
@@ -82,14 +83,26 @@ def _add(flow: Flow, found: list[Equilibrium], states: Floats) -> None:
     while len(states) and len(found) < _MOST:
         state = states[0]
         states = states[~_same(states, state)] if len(states) > 1 else states[1:]
-        if not (found and _same(np.array([each.state for each in found]), state).any()) and flow.rests_at(state):
-            found.append(describe(flow, state))
-            if not found[-1].isolated:
-                return
+        if _is_known(found, state) or not flow.rests_at(state):
+            continue
+        new = describe(flow, state)
+        if flow.basis.shape[1] > 1 and 0 < (slow := np.abs(new.eigenvalues).min() / flow.at(state).gross.max()) < 1e-7:
+            # Beside fast rates, a slow drift passes for rest. Newton's method still sees it.
+            settled = flow.settle(state, flow.basis, np.inf)
+            if settled is None or _is_known(found, settled, max(1e-6, 1e-14 / slow)):
+                continue
+            new = describe(flow, settled)
+        found.append(new)
+        if not new.isolated:
+            return
 
 
-def _same(states: Floats, state: Floats) -> Flags:
-    return np.asarray((np.abs(states - state) <= 1e-6 * (state + 1)).all(axis=1))
+def _is_known(found: list[Equilibrium], state: Floats, tolerance: float = 1e-6) -> bool:
+    return bool(found and _same(np.array([each.state for each in found]), state, tolerance).any())
+
+
+def _same(states: Floats, state: Floats, tolerance: float = 1e-6) -> Flags:
+    return np.asarray((np.abs(states - state) <= tolerance * (state + 1)).all(axis=1))
 
 
 def _listed(flow: Flow, found: list[Equilibrium], fate: Fate) -> tuple[list[Equilibrium], Fate]:
@@ -136,4 +149,4 @@ def _on_a_line(scan: Scan) -> LongRun:
     for stop in stops:
         if not (stop == place and isinstance(fate, Equilibrium)):
             _add(flow, found, scan.state(stop)[None, :])
-    return LongRun(*_listed(flow, found, fate), slope=(scan.turns, scan.slope_signs))
+    return LongRun(*_listed(flow, found, fate), len(stops) <= _FEW, slope=(scan.turns, scan.slope_signs))

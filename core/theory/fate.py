@@ -24,7 +24,7 @@ class Cycle:
     period: float
     low: Floats  # each species' least count
     high: Floats
-    attracting: bool  # a limit cycle: nearby paths close in on it
+    attracting: bool | None  # a limit cycle: nearby paths close in on it. None if they seem to, but very slowly
 
 
 @dataclass(frozen=True)
@@ -208,7 +208,7 @@ class Follower:
         if largest > 1.01 or (largest > 0.99 and doubt):
             return None
         low, high = (np.where(fading, 0.0, each) for each in (orbit.min(axis=0), orbit.max(axis=0)))
-        return Cycle(float(period), low, high, bool(largest < 0.99))
+        return Cycle(float(period), low, high, True if largest < 0.998 else None if largest < 0.9997 else False)
 
 
 def _is_barely_damped(equilibrium: Equilibrium) -> bool:

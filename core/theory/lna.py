@@ -8,6 +8,7 @@ import threading
 import warnings
 from bisect import bisect_right
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -68,6 +69,18 @@ def _floor(size: int, species: int) -> Floats:
     return floor
 
 
+def _rounding(field: Field, y: Floats, time: float) -> Floats:
+    """How finely each entry can be known: a count that larger ones feed, or a covariance beside large variances."""
+    size = len(field.drift)
+    slope, spread = np.abs(np.nan_to_num(field.jacobian)), np.sqrt(np.abs(y[size:-1][:: size + 1]))
+    counts = 1e-13 * slope @ np.abs(y[:size]) / (np.diag(slope) + 1 / time)
+    return np.concatenate([counts, 1e-10 * np.outer(spread, spread).ravel(), [0.0]])
+
+
+class _TooFineError(Exception):
+    """The solver was chasing rounding error, and starts again with a higher floor."""
+
+
 class _Integrator:
     """LSODA, which copes with stiff rates, under one limit on work. The system's first entries are the counts."""
 
@@ -82,13 +95,18 @@ class _Integrator:
         self.scenario, self.derivative, self.field, self.species = scenario, derivative, field, len(scenario.start)
         self.out, self.allowed = np.empty(size), limits.THEORY_STEPS / cost / max(1.0, size / 80)
         self.checkpoint, self.checked_at = self.allowed - _BETWEEN_CHECKS, 0.0
-        self.floor = _floor(size, self.species)
+        self.floor, self.patience = _floor(size, self.species), 0.95 * self.allowed
 
-    def _check_progress(self, counts: Floats, time: float) -> None:
+    def _check_progress(self, y: Floats, time: float) -> None:
         is_stalled = abs(time - self.checked_at) < 1e-4 * time
-        if is_stalled and (error := caught(self.scenario, counts, time)):
+        if is_stalled and (error := caught(self.scenario, y[: self.species], time)):
             raise error
         self.checkpoint, self.checked_at = self.allowed - _BETWEEN_CHECKS, time
+        if self.field and self.allowed < self.patience:
+            rounding = _rounding(self.field, y, time)
+            if (lost := rounding > 10 * (self.floor + TOLERANCE * np.abs(y))).any():
+                self.floor = np.where(lost | (np.arange(len(y)) >= self.species), rounding, 0).clip(self.floor)
+                raise _TooFineError
 
     def _jacobian(self, y: Floats, time: float) -> Floats:
         """Without how C's slope depends on the mean. Newton's method converges all the same, and this is cheap."""
@@ -115,7 +133,7 @@ class _Integrator:
             if not derivative(y, out) or self.allowed < 0:
                 raise _breakdown(self.scenario, y[: len(self.scenario.variables) if self.field else species], time)
             if self.allowed < self.checkpoint:
-                self._check_progress(y[:species], time)
+                self._check_progress(y, time)
             while steps and steps[-1][0] >= time:  # a step that was corrected or rejected
                 steps.pop()
             steps.append((time, y.copy()))
@@ -130,9 +148,12 @@ class _Integrator:
             times, options["tcrit"] = np.union1d(times, edges), edges[edges > times[0]]
         if self.field and len(self.field.drift) > 4:
             options["Dfun"] = self._jacobian
-        path, report = odeint(
-            checked, start, times, rtol=TOLERANCE, atol=self.floor, mxstep=10**7, full_output=True, **options
-        )
+        while True:
+            with suppress(_TooFineError):
+                path, report = odeint(
+                    checked, start, times, rtol=TOLERANCE, atol=self.floor, mxstep=10**7, full_output=True, **options
+                )
+                break
         if report["message"] != "Integration successful.":
             time, y = steps[-1] if steps else (0.0, start)
             raise (
@@ -173,11 +194,15 @@ def advance(scenario: Scenario, field: Field, y: Floats, times: Floats, fresh: b
         twice = np.searchsorted(times, end, side="right") - np.searchsorted(times, end) > 1
         until = len(times) if is_last else int(np.searchsorted(times, end) + twice)
         wanted, steps = np.concatenate([[begin], times[done:until], [end]]), Trail()
-        wanted[wanted - begin <= 1e-10 * begin] = begin
+        moment = np.where(wanted - begin <= 1e-10 * begin, wanted - begin, 0.0)  # too short a step for the solver
+        wanted[moment != 0] = begin
         found = np.tile(y, (len(wanted), 1))
         if wanted[-1] > begin:
             distinct, back = np.unique(wanted, return_inverse=True)
             found = solver.run(y, distinct, steps, None if scenario.model.is_constant else period)[back]
+        field.clock[0] = period.inside[0]
+        if moment.max() > 0 and solver.derivative(y, solver.out):
+            found += np.outer(moment.clip(0), solver.out)
         inner = [step for step in steps if begin * (1 + 1e-9) < step[0] < end * (1 - 1e-6)]
         trail += [(begin, y), *inner, (end, found[-1])] if end > begin else [(begin, y)]
         path[done:until], y, done = found[1:-1], found[-1], until

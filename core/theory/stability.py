@@ -47,6 +47,8 @@ def describe(flow: Flow, state: Floats) -> Linearised:
     if len(field.origin) == 1 and flow.basis.size and abs(slope := here.jacobian.item()) > 1e-4 * here.gross.item():
         return _of_one_count(state, slope, field.at(state).noise.item())
     eigenvalues = eigenvalues_along(flow, state, here, flow.basis)
+    if np.sum(eigenvalues == 0) == 1 and (sloping := _beside_a_kink(flow, state, here)):
+        here, eigenvalues = sloping, np.linalg.eigvals(flow.basis.T @ sloping.jacobian @ flow.basis).astype(complex)
     growth, zeros = eigenvalues.real.max(initial=-np.inf), int(np.sum(eigenvalues == 0))
     kind: Kind = "stable" if growth < 0 else "unstable" if growth > 0 else "neutral"
     isolated = zeros == 0
@@ -94,6 +96,20 @@ def eigenvalues_along(flow: Flow, state: Floats, here: Local, basis: Floats) -> 
             found[np.abs(found).argmin()] = 0.0
             break
     return found
+
+
+def _beside_a_kink(flow: Flow, state: Floats, here: Local) -> Local | None:
+    """Where a line of equilibria ends at a kink, as in max(0, …), the flow on the side that leads to it."""
+    basis = flow.basis
+    along = basis @ np.linalg.svd(basis.T @ here.jacobian @ basis)[2][-1]
+    for side in (-1, 1):
+        probe = state + side * 1e-9 * max(state.max(), 1.0) * along
+        if probe.min() >= 0 and np.all((probe > 1e-3) | (np.abs(along) < 1e-9)):
+            there = flow.at(probe)
+            jumps = np.abs(there.jacobian - here.jacobian).max() > 1e-4 * there.gross.max()
+            if jumps and np.abs(np.linalg.eigvals(basis.T @ there.jacobian @ basis)).min() > 1e-4 * there.gross.max():
+                return there
+    return None
 
 
 def _slow_flow(flow: Flow, state: Floats, here: Local) -> Floats:

@@ -1,17 +1,29 @@
 """Rates that jump at a count. The theory sees only slopes, so it cannot follow them."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from core.ground.arrays import Floats
-from core.ground.errors import NotApplicableError
+from core.ground.errors import InputError, NotApplicableError
 from core.ground.numbers import readable
 from core.model.expression import LOGICAL, Call, evaluate, names, walk
 from core.model.network import Event, Network
 from core.scenario import Scenario
 
 _STEPS = {*LOGICAL, "floor", "ceil"} - {"&&", "||", "!"}
+
+
+class HeldError(NotApplicableError):
+    """The theory ends at `time`, where the mean is held at a jump in a rate."""
+
+    def __init__(self, message: str, field: str | None = None, time: float = 0.0) -> None:
+        super().__init__(message, field)
+        self.time = time
+
+    def __reduce__(self) -> tuple[type[InputError], tuple[Any, ...]]:
+        return type(self), (str(self), self.field, self.time)
 
 
 def switches(scenario: Scenario) -> tuple[tuple[Event, Call], ...]:
@@ -28,14 +40,15 @@ def _switches(network: Network) -> tuple[tuple[Event, Call], ...]:
     )
 
 
-def caught(scenario: Scenario, counts: Floats, time: float) -> NotApplicableError | None:
+def caught(scenario: Scenario, counts: Floats, time: float) -> HeldError | None:
     """The error for a mean that has stalled here, if that is because a rate switches."""
     shifts = np.diag(1e-6 * (1 + np.abs(counts)))
     around = dict(zip(scenario.model.species, np.vstack([counts + shifts, counts - shifts]).T, strict=True))
     for event, node in switches(scenario):
         if np.ptp(evaluate(node, scenario.values_at(min(time, scenario.until)) | around)):
-            return NotApplicableError(
+            return HeldError(
                 f'From about t = {readable(time, 2)} the mean is held at a count where the rate of "{event.label}" '
-                "jumps. The linear noise approximation has no meaning there."
+                "jumps. The linear noise approximation has no meaning there.",
+                time=time if time > 1e-6 else 0.0,
             )
     return None

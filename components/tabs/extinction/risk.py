@@ -39,8 +39,7 @@ def _waiting(view: View, title: str) -> Picture:
 
 def _reading(view: View, risks: dict[int, Known[float]]) -> str:
     names, end = view.model.species, f"By t = {readable(view.times[-1])}"
-    found = view.exact or view.ensemble
-    unsure = {k: found.zero[-1, k] - found.extinct[-1, k] for k in risks} if found else {}
+    unsure = {k: extinction.in_doubt(view.results, k) for k in risks}
     doubtful = ", ".join(f"{names[k]} in {percent(round(share, 9))}" for k, share in unsure.items() if share >= 1e-4)
     also = f" Also at zero, but perhaps able to return: {doubtful}." * bool(doubtful)
     if view.exact or not view.ensemble:

@@ -23,7 +23,8 @@ def draw(view: View) -> Picture:
     }
     if band.peak:
         period = readable(2 * np.pi / band.peak, 2)
-        reading = f"A predicted peak at ω = {readable(band.peak, 2)}: runs tend to swing with a period near {period}."
+        reading = f"A predicted peak at ω = {readable(band.peak, 2)}: "
+        reading += f"runs near the equilibrium tend to swing with a period near {period}."
     else:
         reading = f"There is no clear peak: the predicted power has halved by ω = {readable(band.cut_off, 2)}."
     return Picture(reading, traces, layout)

@@ -154,8 +154,12 @@ def _readings(view: View, zero: Floats, bins: Bins) -> list[str]:
 def _reading(view: View, zero: float, bins: Bins, time: int) -> str:
     found = [_place(*ends) for ends in bins.peaks(time)]
     who = "the runs" if bins.sampled else "the populations"
+    names = view.model.species
+    state = f"are {view.zero_name}"
+    if len(names) > 1:
+        state = f"have lost {names[view.species]}" if view.zero_name == "extinct" else f"have no {names[view.species]}"
     if zero > 1 - 1e-6:
-        return f"{'All' if bins.sampled and zero == 1 else 'Over 99.9 %'} of {who} are {view.zero_name}."
+        return f"{'All' if bins.sampled and zero == 1 else 'Over 99.9 %'} of {who} {state}."
     whose = "the runs show" if bins.sampled else "the exact distribution has"
     if not found:
         shape = f"{whose} no clear peak"
@@ -167,9 +171,7 @@ def _reading(view: View, zero: float, bins: Bins, time: int) -> str:
         shape = f"{whose} {len(found)} peaks"
     shape = f"Above zero, {shape}" if zero > 1e-4 else shape[0].upper() + shape[1:]
     share = percent(zero) if zero else "none" if bins.sampled else "under 0.01 %"
-    if len(view.model.species) > 1 and view.zero_name != "extinct":
-        return f"{shape}; {share} of {who} have no {view.model.species[view.species]}."
-    return f"{shape}; {share} of {who} are {view.zero_name}."
+    return f"{shape}; {share} of {who} {state}."
 
 
 PANEL = Panel("distribution", "Distribution at t = {t}", draw)

@@ -13,6 +13,7 @@ from core.ground.numbers import readable
 from core.theory.fate import Runaway
 from core.theory.field import Field, others_at, survey, survey_rates
 
+_LISTED = 4
 _SHARES = np.linspace(0, 1, 161)  # of the axis
 
 
@@ -101,9 +102,11 @@ def _reading(view: View, turns: long_run.Turns) -> str:
     stable = [readable(each.state[0] / size) for each in long_run.stable(view.results)]
     if not stable and (end := long_run.fate(view.results)) and isinstance(end.value, Runaway):
         return f"{fate}; no equilibrium below a count of 10¹³ is stable."
-    return f"{fate}; " + (
-        f"the mean is stable at {_density(view)} = {' and '.join(stable)}." if stable else "no equilibrium is stable."
-    )
+    is_sure = view.results.long_run.complete and (stable or long_run.fate(view.results))
+    if not stable:
+        return f"{fate}; no " + ("equilibrium is stable." if is_sure else "stable equilibrium was found.")
+    others = ", among others" if len(stable) > _LISTED else "" if is_sure else ", and perhaps elsewhere"
+    return f"{fate}; the mean is stable at {_density(view)} = {' and '.join(stable[:_LISTED])}{others}."
 
 
 PANEL = Panel("drift", "Growth and dissipation", draw)

@@ -1,12 +1,17 @@
 """Models whose form breaks an easy assumption, each with its answer from a dense master equation or by hand."""
 
+from dataclasses import replace
+
+import numpy as np
 import pytest
 
 from components.drawing.view import Effort
-from core.findings import cautions, long_run
+from core.findings import cautions, extinction, long_run
 from core.findings.results import Results
 from core.findings.verdict import verdict
+from core.ground.limits import GLANCE
 from core.methods import solve
+from core.theory.lna import predict
 from tests.commands import report
 from tests.pictures import drawn, words
 from tests.scenarios import scenario
@@ -95,3 +100,73 @@ def test_a_method_that_is_far_off_says_so(text, method, said):
 def test_what_the_page_says(query, said):
     query = {key: lines(value) if key == "model.text" else value for key, value in query.items()}
     assert said in words(drawn({"sim.runs": 250, **query}, Effort.SAMPLE))
+
+
+def test_a_longer_duration_keeps_a_breakdown_that_comes_before_the_mean_is_held():
+    text = lines("n -> 2 n; n*(n < 30) | n -> ; 0.5*n | n = 10")
+    short, long = (verdict(Results(scenario(text, until=until))).value for until in (2, 4))
+    assert short.breakdown and long.breakdown and long.time == pytest.approx(short.time, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(1, 9))
+def test_runs_never_confirm_an_approximation_that_is_just_outside_its_tolerance(seed):
+    """Two independent copies, so that the exact answer for one is known while the runs judge the pair."""
+    one = "n -> 2 n; n | n -> ; 0.5*n + 0.5*n^2/1000 | n = 6"
+    assert verdict(Results(scenario(lines(one), until=20))).value.breakdown
+    both = scenario(lines(f"{one} | {one.replace('n', 'm')}"), until=20, runs=200, seed=seed)
+    found = verdict(Results(both, budget=replace(GLANCE, master_moves=1e3)))
+    assert not found or found.value.breakdown
+
+
+def test_a_slow_drift_beside_fast_rates_has_one_equilibrium():
+    text = "A -> B; 1000*A | B -> A; 1000*B | -> B; 1e-5 | B -> ; 1e-7*B | A = 10; B = 10"
+    (only,) = Results(scenario(lines(text))).long_run.equilibria
+    assert only.state == pytest.approx([100, 100])
+
+
+def test_a_cycle_just_past_its_onset_attracts():
+    text = "-> X; 1000 | 2 X + Y -> 3 X; X^2*Y/1e6 | X -> Y; 2.001*X | X -> ; X | X = 1100; Y = 2000"
+    assert long_run.fate(Results(scenario(lines(text)))).value.attracting is True
+
+
+def test_a_list_of_endless_equilibria_is_not_called_whole():
+    text = lines("-> n; 10*floor(n/10) + 5 | n -> ; n | n = 3")
+    assert not Results(scenario(text)).long_run.complete
+    assert "among others" in words(drawn({"model.text": text}, Effort.QUICK))
+
+
+def test_seeds_that_never_die_settle_at_the_kink():
+    found = Results(scenario("plants", gamma=0))
+    assert long_run.reached(found).value.kind == "stable"
+
+
+@pytest.mark.parametrize("until", [40, 4000])
+def test_the_theory_does_not_chase_rounding_error(until):
+    found = solve(scenario(lines("-> n + D; max(0, 5 - D) | n -> ; n | n = 0; D = 0"), until=until), "lna")
+    assert found.mean[-1] == pytest.approx([0, 5], abs=1e-8) and abs(found.variance[-1]).max() < 1e-8
+
+
+def test_the_moment_after_a_huge_dose_is_no_breakdown():
+    text = lines("D -> ; 0.1*D | at (time >= 10): D = D + 1e10 | D = 0")
+    found = verdict(Results(scenario(text, until=45, runs=2), budget=GLANCE))
+    assert not (found and found.value.breakdown)
+    just_after = predict(scenario(text, until=45), np.array([0, 10 + 2.0**-31, 11]))
+    assert just_after.variance[1, 0] == pytest.approx(
+        1e9 * 2.0**-31, abs=0.011
+    )  # a jump is placed to 10⁻¹² of its time
+
+
+def test_a_release_still_to_come_is_not_said_to_make_extinction_impossible():
+    query = {"model": "logistic", "K": 5, "n": 5, "at.kind": "release", "at.time": 100, "sim.until": 50}
+    said = words(drawn({**query, "view.tab": "extinction", "sim.runs": 250}, Effort.SAMPLE))
+    assert "not yet extinct" in said and "cannot go extinct" not in said
+
+
+def test_a_risk_seen_in_no_run_still_has_an_error():
+    found = Results(scenario("predator-prey", runs=200, until=1), budget=replace(GLANCE, master_moves=1e3))
+    assert (extinction.risk(found, 0).value, extinction.risk(found, 0).error) == (0, 1 / 200)
+
+
+def test_the_diffusion_says_when_only_its_share_at_zero_is_wrong():
+    chosen = scenario(lines("n -> 2 n; n | n = 1"), runs=2000, until=2)
+    assert "poor near zero" in " ".join(cautions.of_a_method(chosen, "diffusion", solve(chosen, "diffusion")))
