@@ -67,5 +67,5 @@ def read_scenario(options: Namespace, **chosen: Any) -> "Scenario":
             raise InputError(f"--environment {quoted(options.environment)} needs PARAMETER,SD,BETA, as in e,0.02,0.5.")
     chosen = {name: value for name, value in chosen.items() if value is not None}
     size = getattr(options, "size", None)
-    found = load(options.model, size and Range(low=1e-12).check("--size", size))
+    found = load(options.model, size and Range(1e-12, limits.LARGEST_OWN_VALUE).check("--size", size))
     return found.but(values, **chosen) if isinstance(found, Scenario) else Scenario.of(found, values, **chosen)

@@ -18,6 +18,7 @@ MASS_ACTION_ORDER = 6
 
 # Scenario
 LARGEST_VALUE = 1e12
+LARGEST_OWN_VALUE = 1e30  # in a user's model, which may hold Avogadro's number
 SMALLEST_VALUE = 1e-30
 START = 10**12
 SHORTEST_DURATION = 1e-9

@@ -13,7 +13,7 @@ from core.ground.data_files import Record, read_all
 from core.ground.errors import InputError, quoted
 from core.ground.numbers import Range, plain
 from core.model import variants
-from core.model.expression import ZERO, Expression, Name, Number, call, evaluate
+from core.model.expression import ZERO, Expression, Name, Number, call, evaluate, subtracts
 from core.model.goal import Goal, stopped
 from core.model.network import Change, Network
 from core.model.parser import parse
@@ -264,7 +264,9 @@ class Model(Record):
         if name in self.species:
             return COUNT
         control = self.controls.get(name)
-        return Range(*control.allowed, whole=control.whole) if control else Range()
+        if control:
+            return Range(*control.allowed, whole=control.whole)
+        return Range(-limits.LARGEST_OWN_VALUE, limits.LARGEST_OWN_VALUE) if self.name == OWN else Range()
 
     def complete(self, given: Mapping[str, str | float]) -> dict[str, float]:
         """A checked value for every parameter and starting count, from `given` or else from the model."""
@@ -272,11 +274,19 @@ class Model(Record):
             if name not in self.initial:
                 known = ", ".join(sorted(self.initial, key=str.lower))
                 raise InputError(f"{quoted(name)} is not a parameter or species of this model. It has: {known}.", name)
+        if self.kind == "events" and (ruled := self.network.unsized_rules):
+            raise UnsizedError(
+                f"The model has a rate rule for {quoted(ruled[0])}, which does not say which events make up the "
+                "change. Write it as events, or give the model a system size (--size) to read each term as one.",
+                "model.text",
+            )
         values: dict[str, float] = {}
         for name, formula in self.initial.items():
             value = given[name] if name in given else float(evaluate(formula, values))
             try:
                 values[name] = self.allowed(name).check(name, value)
+                if name not in given and value and not values[name] and not subtracts(formula):
+                    raise InputError(f"{name} is {quoted(plain(float(value)))}, but it must be a whole number.", name)
             except InputError as error:
                 unsized = name in self.species and name not in given and not self.size and 0 < float(value) < np.inf
                 raise (UnsizedError(f"{error} {UnsizedError.ADVICE}", name) if unsized else error) from None

@@ -102,6 +102,13 @@ def names(expression: Expression) -> list[str]:
     return list(dict.fromkeys(node.name for node in walk(expression) if isinstance(node, Name)))
 
 
+def subtracts(expression: Expression) -> bool:
+    return any(
+        (isinstance(node, Call) and node.operation in ("-", "neg")) or (isinstance(node, Number) and node.value < 0)
+        for node in walk(expression)
+    )
+
+
 def substitute(expression: Expression, replacements: Mapping[str, Expression]) -> Expression:
     if isinstance(expression, Call):
         return Call(expression.operation, tuple(substitute(each, replacements) for each in expression.operands))

@@ -16,13 +16,14 @@ from core.model.expression import TIME, ZERO, Call, Expression, Name, Number, ca
 
 GRAMMAR = r"""
 line: statement? (";" statement?)*
-?statement: event | assignment | definition | declaration | scale | intervention
+?statement: event | assignment | definition | declaration | scale | intervention | rule
 
 event: [NAME ":"] side ARROW side ";" either
 side: (term ("+" term)*)? | "∅"
 term: [NUMBER] [FIXED] NAME
 assignment: NAME "=" either
 definition: NAME ":=" either
+rule: NAME "'" "=" either
 declaration: NAME NAME ("," NAME)*
 scale: NAME NAME "=" either
 intervention: [NAME ":"] _AT either ["," NAME "=" NAME] ":" assignment ("," assignment)*
@@ -83,6 +84,14 @@ class Binding:
 
 
 @dataclass(frozen=True)
+class RateRule:
+    """`name' = formula`, a differential equation."""
+
+    name: str
+    formula: Expression
+
+
+@dataclass(frozen=True)
 class Declaration:
     keyword: str
     names: tuple[str, ...]
@@ -103,7 +112,7 @@ class Scale:
     binding: Binding
 
 
-Statement = EventLine | Binding | Declaration | InterventionLine | Scale
+Statement = EventLine | Binding | Declaration | InterventionLine | Scale | RateRule
 
 
 class ForeignError(InputError):
@@ -177,6 +186,9 @@ class _Builder(Transformer[Token, Any]):
 
     def definition(self, name: Token, formula: Expression) -> Binding:
         return Binding(_name(name), formula, always=True)
+
+    def rule(self, name: Token, formula: Expression) -> RateRule:
+        return RateRule(_name(name), formula)
 
     def declaration(self, keyword: Token, *names: Token) -> Declaration:
         return Declaration(str(keyword), tuple(map(_name, names)))

@@ -26,7 +26,7 @@ from core.model.expression import (
 from core.model.writing import as_text
 
 _GONE = 1e-60  # stands in for zero, so that A·(B/A) keeps its limit
-ONE_WAY = "The rate of {} looks like a net rate, but is marked one-way. It stays one event, and never runs backwards."
+ONE_WAY = "The rate of {} looks like a net rate, but is marked one-way. It stays one event, so it has little noise."
 Terms = list[tuple[int, Expression]]
 
 

@@ -53,6 +53,8 @@ class Event:
         said = f"{self.named} is {readable(rate)} at {where}."
         if not math.isfinite(rate):
             said += " Look for a division by zero, or the root or logarithm of a negative number."
+        elif TIME in names(self.rate):
+            return InputError(f"{said} Rates must be zero or more: keep a swing within its mean, or write max(0, …).")
         return InputError(f"{said} Rates must be zero or more: write births and deaths as two separate events.")
 
 
@@ -112,6 +114,8 @@ class Network:
     size: str | None
     interventions: tuple[Intervention, ...] = ()
     notes: tuple[str, ...] = ()  # what a reader must know of how the text was understood
+    unsized_rules: tuple[str, ...] = ()  # the species with a rate rule, until there is a system size
+    scaled: bool = False  # it was written in concentrations
 
     @cached_property
     def changed(self) -> tuple[str, ...]:

@@ -10,6 +10,7 @@ from graphlib import CycleError, TopologicalSorter
 
 from core.ground import limits
 from core.ground.errors import InputError, LimitError, quoted
+from core.model import rate_rules
 from core.model.expression import TIME, ZERO, Call, Expression, Name, Number, names, simplified, substitute, truth, walk
 from core.model.grammar import (
     Binding,
@@ -17,6 +18,7 @@ from core.model.grammar import (
     EventLine,
     ForeignError,
     InterventionLine,
+    RateRule,
     Scale,
     UnclearError,
     bounded,
@@ -70,6 +72,7 @@ class _Reader:
         self.splits: dict[str, tuple[Expression, Expression]] = {}
         self.written_out: dict[str, Expression] = {TIME: Name(TIME)}
         self.interventions: list[tuple[int, InterventionLine]] = []
+        self.rules: dict[str, tuple[int, Expression]] = {}
         self.fixed: set[str] = set()  # no event changes these
         self.notes = [" ".join(note.split()) for note in re.findall(f"^{NOTE}(.*)", text, re.MULTILINE)]
         for line, statement in statements(text):
@@ -80,6 +83,10 @@ class _Reader:
                     self.fixed |= statement.fixed
                 elif isinstance(statement, InterventionLine):
                     self.interventions.append((line, statement))
+                elif isinstance(statement, RateRule):
+                    if self.rules.setdefault(statement.name, (line, statement.formula))[1] is not statement.formula:
+                        raise InputError(f"{statement.name} already has a rate rule. Keep only one.")
+                    self._mention(line, [statement.name])
                 elif isinstance(statement, Scale):
                     self._declare(line, Declaration("size", (statement.binding.name,)))
                     self._bind(line, statement.binding)
@@ -118,7 +125,7 @@ class _Reader:
             )
 
     def network(self) -> Network:
-        if not self.events:
+        if not (self.events or self.rules):
             raise InputError('The model has no events. Add a line such as "birth: n -> 2 n; b*n".')
         defined = {name: each.formula for name, each in self.bindings.items() if each.always}
         # Nothing counts a fixed species, so one that is not a whole number, or may be set to one, is a parameter.
@@ -127,7 +134,9 @@ class _Reader:
             self.notes.append(f"No start is given for {', '.join(missing)}, so 0 is used.")
             for name in missing:
                 self._bind(self.mentioned[name], Binding(name, ZERO, always=False))
-        levels = [n for n in self.fixed if n in self.bindings and (n in targets or not self._is_whole(n))]
+        levels = [
+            n for n in self.fixed - set(self.rules) if n in self.bindings and (n in targets or not self._is_whole(n))
+        ]
         species = tuple(name for name in self.mentioned if name not in defined and name not in levels)
         parameters = tuple(name for name in self.bindings if name not in defined and name not in species)
         _at_most(limits.SPECIES, len(species), "species")
@@ -138,6 +147,7 @@ class _Reader:
         self.written_out |= {name: meaning for name, meaning in _GIVEN.items() if name not in self.bindings}
         initial = self._resolve_bindings()
         events = tuple(each for line, event in self.events for each in self._events(line, event, defined))
+        events += self._events_of_rules(events, defined)
         interventions = tuple(self._intervention(line, each, initial) for line, each in self.interventions)
         if not species:
             raise InputError('The model has no species. Name one beside an arrow, as in "-> n; 1".')
@@ -151,7 +161,16 @@ class _Reader:
         size = self.size[1] if self.size else None
         self.notes += told(self.splits)
         network = Network(
-            species, parameters, events, initial, defined, derived, size, interventions, tuple(self.notes)
+            species,
+            parameters,
+            events,
+            initial,
+            defined,
+            derived,
+            size,
+            interventions,
+            tuple(self.notes),
+            tuple(self.rules),
         )
         return in_counts(network, size) if size and self.scaled else network
 
@@ -231,6 +250,22 @@ class _Reader:
         self.splits[label] = pair
         back = f"{label}_back" if event.label else _arrow(event.products, event.reactants)
         return [Event(label, line, left, right, pair[0], pair[0]), Event(back, line, right, left, pair[1], pair[1])]
+
+    def _events_of_rules(self, others: tuple[Event, ...], defined: dict[str, Expression]) -> tuple[Event, ...]:
+        rules = {}
+        for name, (line, formula) in self.rules.items():
+            with _on(line):
+                if name in defined or any(name in each.reactants or name in each.products for each in others):
+                    raise InputError(f"{name} has a rate rule, so no event or := can change it too. Keep only one.")
+                rules[name] = self._write_out(formula)
+        if not rules:
+            return ()
+        found = [Event(_arrow(a, b), 0, a, b, rate, bounded(rate)) for a, b, rate in rate_rules.events(rules)]
+        _at_most(limits.EVENTS, len(others) + len(found), "events, with the terms of its rate rules")
+        if not (found or others):
+            raise InputError("Every rate rule is zero, so the model has no events.")
+        self.notes.append(rate_rules.NOTE.format(", ".join(rules)))
+        return tuple(found)
 
     def _directions(self, label: str, event: EventLine) -> tuple[Expression, Expression] | None:
         """A net rate that cannot be split gets a note. In translated text, a one-way one has had its note."""

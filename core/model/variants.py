@@ -105,6 +105,7 @@ def in_counts(network: Network, size: str) -> Network:
             for each in network.interventions
         ),
         network.notes + (note,) * bool(signed),
+        scaled=True,
     )
 
 

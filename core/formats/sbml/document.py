@@ -19,6 +19,7 @@ _HAS_A_DEFAULT = re.compile(
     r"(?is)(?=.*\bmissing\b).*attribute '?(constant|boundaryCondition|hasOnlySubstanceUnits|reversible|fast"
     r"|useValuesFromTriggerTime|initialValue|persistent)\b"
 )
+_OF_A_LAYOUT = re.compile(r"package '(layout|render)\w*' cannot be used")
 
 
 def _check_xml(text: str) -> None:
@@ -58,7 +59,11 @@ def read(xml: str) -> tuple[Any, list[str]]:
             continue
         if default := _HAS_A_DEFAULT.match(error.getMessage().strip().rpartition("\n")[2]):
             missing[default[1]] = None
-        elif error.getErrorId() in _HARMLESS or error.getPackage() not in ("core", ""):
+        elif (
+            error.getErrorId() in _HARMLESS
+            or error.getPackage() not in ("core", "")
+            or _OF_A_LAYOUT.search(error.getMessage())
+        ):
             passed_over += 1
         else:
             raise InputError(f"Line {error.getLine()}: the file is not valid SBML: {error.getShortMessage()}.")
@@ -70,6 +75,12 @@ def read(xml: str) -> tuple[Any, list[str]]:
     return document, notes + ["The file's constraints are not checked."] * bool(model.getNumConstraints())
 
 
+def formulas(model: Any) -> list[str]:
+    """Every formula in the model, as libSBML writes it."""
+    trees = (each.getMath() for each in model.getListOfAllElements() if hasattr(each, "getMath"))
+    return [libsbml.formulaToL3String(tree) for tree in trees if tree is not None]
+
+
 def _refuse_unsupported(model: Any) -> None:
     for event in model.getListOfEvents():
         name, delay = quoted(event.getId() or "unnamed"), event.getDelay() and event.getDelay().getMath()
@@ -78,12 +89,7 @@ def _refuse_unsupported(model: Any) -> None:
         if event.isSetPriority() and model.getNumEvents() > 1:
             raise unsupported(f"a priority on the event {name}")
     for rule in model.getListOfRules():
-        if rule.isRate():
-            raise InputError(
-                f"The model has a rate rule for {quoted(rule.getVariable())}, which is not supported: it does not say "
-                "which events make up the change, and those set the noise. Write it as reactions."
-            )
-        if not rule.isAssignment():
+        if rule.isAlgebraic():
             raise unsupported("an algebraic rule")
     if any(each.isSetConversionFactor() for each in (model, *model.getListOfSpecies())):
         raise unsupported("a conversion factor")

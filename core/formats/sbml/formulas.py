@@ -148,6 +148,8 @@ class Translator:
             raise InputError(
                 f"The model calls {quoted(name)} with {len(operands)} values, but defines no such function."
             )
+        if (given := definition.getBody()) is not None and given.isNumber() and math.isnan(given.getValue()):
+            raise unsupported(f"the function {quoted(name)}")  # a stand-in for one that only some simulators know
         if name not in self._functions:
             self._functions[name] = None
             self._functions[name] = self.read(definition.getBody(), f"the function {quoted(name)}", Name)

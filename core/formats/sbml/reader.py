@@ -1,9 +1,11 @@
 """SBML as model text. What the text cannot say is refused by name, never dropped."""
 
 import math
+import re
 import threading
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -38,13 +40,14 @@ class _Reader:
     def __init__(self, model: Any, notes: list[str], from_antimony: bool) -> None:
         self.model, self.translator, self.notes, self.from_antimony = model, Translator(model), notes, from_antimony
         self.species = {each.getId(): each for each in model.getListOfSpecies()}
-        self.rules = {each.getVariable(): each for each in model.getListOfRules()}
+        self.rules = {each.getVariable(): each for each in model.getListOfRules() if not each.isRate()}
+        self.rate_rules = {each.getVariable(): each for each in model.getListOfRules() if each.isRate()}
         self.assignments = {each.getSymbol(): each for each in model.getListOfInitialAssignments()}
         self.targets = {
             each.getVariable() for event in model.getListOfEvents() for each in event.getListOfEventAssignments()
         }
         ids = [each.getId() for each in (*model.getListOfParameters(), *model.getListOfCompartments())]
-        for target in {*self.rules, *self.assignments, *self.targets} - {*ids, *self.species}:
+        for target in {*self.rules, *self.rate_rules, *self.assignments, *self.targets} - {*ids, *self.species}:
             raise unsupported(f"a formula for the stoichiometry {quoted(target)}")
         self.taken, self.shortened = {*ids, *self.species}, False
         self.names = {
@@ -85,7 +88,26 @@ class _Reader:
         return compartment is not None and compartment.getSpatialDimensionsAsDouble() != 0
 
     def is_fixed(self, name: str) -> bool:
-        return bool(self.species[name].getBoundaryCondition() or self.species[name].getConstant())
+        return (
+            bool(self.species[name].getBoundaryCondition() or self.species[name].getConstant()) or name in self.sources
+        )
+
+    @cached_property
+    def sources(self) -> list[str]:
+        """Reactants that only stand for "from somewhere": there are none, none is made, and no formula uses them."""
+        reactions = self.model.getListOfReactions()
+        used = {each.getSpecies() for reaction in reactions for each in reaction.getListOfReactants()}
+        used -= {each.getSpecies() for reaction in reactions for each in reaction.getListOfProducts()}
+        used -= {*self.rules, *self.rate_rules, *self.assignments, *self.targets}
+        empty = [
+            name
+            for name, each in self.species.items()
+            if name in used
+            and not (each.getBoundaryCondition() or each.getConstant())
+            and not (each.getInitialAmount() > 0 or each.getInitialConcentration() > 0)
+        ]
+        read = set(re.findall(r"\w+", " ".join(document.formulas(self.model)))) if empty else set()
+        return [name for name in empty if name not in read]
 
     def lookup(self, name: str) -> Expression:
         if reaction := self.model.getReaction(name):
@@ -104,7 +126,9 @@ class _Reader:
     def lines(self) -> Iterator[str]:
         events = [line for reaction in self.model.getListOfReactions() for line in self.events(reaction)]
         starts = [self.species_line(each) for each in self.species.values()]
-        events += [self.intervention(each) for each in self.model.getListOfEvents() if each.getNumEventAssignments()]
+        events += [*map(self.rate_rule, self.rate_rules), *map(self.intervention, self.simultaneous())]
+        for name in self.sources:
+            self.listed["There is no {}, and no rate depends on it, so it is read as a fixed source."].append(name)
         constants = [
             (each, each.getValue() if each.isSetValue() else None) for each in self.model.getListOfParameters()
         ]
@@ -156,16 +180,39 @@ class _Reader:
             amount = ZERO
             self.listed["No start is given for {}, so 0 is used."].append(own)
         is_whole = isinstance(amount, Number) and amount.value.is_integer() and 0 <= amount.value <= limits.START
-        if self.is_fixed(name) and (name in self.targets or not is_whole):
+        if self.is_fixed(name) and name not in self.rate_rules and (name in self.targets or not is_whole):
             self.levels[name] = level = self.fresh(f"{own}_level")  # no event counts it, so it need not be whole
             return f"{level} = {self.text(amount)}; {own} := {level}"
         return f"{own} = {self.text(amount)}"
 
-    def intervention(self, event: Any) -> str:
+    def rate_rule(self, name: str) -> str:
+        place = self.is_concentration(name) and self.species[name].getCompartment()
+        if place in {*self.rules, *self.rate_rules, *self.targets}:
+            raise unsupported(f"a rate rule for the concentration {quoted(name)} in a compartment that changes size")
+        self.used.add(name)
+        return f"{self.names[name]}' = {self.text(self.amount(name, self.rate_rules[name].getMath()))}"
+
+    def simultaneous(self) -> list[list[Any]]:
+        """The events, with those together that share a trigger and all use the values from before it."""
+        groups: list[tuple[object, set[str], list[Any]]] = []
+        for event in filter(lambda each: each.getNumEventAssignments(), self.model.getListOfEvents()):
+            trigger, targets = event.getTrigger(), {each.getVariable() for each in event.getListOfEventAssignments()}
+            can_join = trigger and trigger.getMath() and event.getUseValuesFromTriggerTime()
+            key = (libsbml.formulaToL3String(trigger.getMath()), trigger.getInitialValue()) if can_join else object()
+            last = next((each for each in reversed(groups) if each[0] == key), None)
+            if last and not last[1] & targets:
+                last[1].update(targets)
+                last[2].append(event)
+            else:
+                groups.append((key, targets, [event]))
+        return [events for _, _, events in groups]
+
+    def intervention(self, together: list[Any]) -> str:
+        event = together[0]
         label, trigger = self.fresh(event.getId() or "event", own=bool(event.getId())), event.getTrigger()
         condition = self.translator.read(trigger and trigger.getMath(), f"the event {quoted(label)}", self.lookup)
         changes = []
-        for each in event.getListOfEventAssignments():
+        for each in (each for one in together for each in one.getListOfEventAssignments()):
             self.used.add(name := each.getVariable())
             changes.append(
                 f"{self.levels.get(name, self.names[name])} = {self.text(self.amount(name, each.getMath()))}"

@@ -79,7 +79,6 @@ def test_a_text_that_would_take_for_ever_is_stopped(monkeypatch):
     [
         ("X -> ; 2 X\nX = 1", "To multiply"),
         ("compartment c\nX -> -> Y; 1", "Line 2: Antimony cannot read this"),
-        ("X' = -X\nX = 3", 'rate rule for "X"'),
         ("-> X; 1\nat 2 after X > 3: X = 0", "a delay on the event"),
         ("compartment c\nX -> ; k*X\nX = 1", '"k" has no finite value'),
         ("X -> ; sinc(X)\nX = 1", '"sinc" is not a function'),

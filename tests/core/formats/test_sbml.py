@@ -215,3 +215,25 @@ def test_libroadrunner_follows_an_export_through_seasons_and_interventions():
     text = "-> n; 900*(1 + sin(time))\nn -> ; d*n\nd = 1; n = 0\nat time >= 2.2: n = n + 500, d = 2*d"
     peer = roadrunner.RoadRunner(to_sbml(chosen := scenario(text, until=5, points=11)))
     assert peer.simulate(0, 5, 11)[:, 1] == pytest.approx(solve(chosen, "lna").mean[:, 0], rel=1e-4)
+
+
+def test_a_rate_rule_for_a_parameter_makes_it_a_count():
+    text = to_text(document(after=rule("rateRule", "-k"))) + "scale Omega = 1e6"
+    chosen = Scenario.of(from_text(text), until=2)
+    means = dict(zip(chosen.model.outputs, solve(chosen, "lna").mean[-1] / 1e6, strict=True))
+    assert (means["k"], means["X"]) == pytest.approx((0.5 * np.exp(-2), 10 * np.exp(-0.5 * (1 - np.exp(-2)))))
+
+
+def test_a_reactant_that_only_stands_for_a_source_does_not_block_its_reaction():
+    chosen = opened(document("k", 'initialAmount="0" hasOnlySubstanceUnits="true"'), until=2)
+    assert solve(chosen, "lna").mean[-1, chosen.model.outputs.index("Y")] == pytest.approx(6 + 2 * 0.5 * 2)
+    assert "read as a fixed source" in " ".join(chosen.model.network.notes)
+
+
+def test_events_with_one_trigger_all_use_the_values_from_before():
+    def setting(target, value):
+        assignment = listed("eventAssignment", f'variable="{target}"', math(value))
+        return f"<event><trigger>{math('time >= 1')}</trigger>{assignment}</event>"
+
+    swap = f"<listOfEvents>{setting('X', 'Y')}{setting('Y', 'X')}</listOfEvents>"
+    assert solve(opened(document("0", ending=swap), until=2), "lna").mean[-1].tolist() == [6, 10]
