@@ -26,8 +26,8 @@ def marked(layout: Json, scenario: Scenario) -> Json:
         strip["layer"] = "below"  # a curve at zero runs along it
         begins = np.arange(0, scenario.until, season.period).tolist()
         shapes += [{**strip, "x0": each, "x1": min(each + season.period / 2, scenario.until)} for each in begins]
-        words = f"▬ {season.parameter} above its mean"
-        labels.append(figure.label(1, 0.035, words, xref="paper", yref="paper", xanchor="right", yanchor="bottom"))
+        title = f"{layout['xaxis']['title']['text']}  (▬ {season.parameter} above its mean)"
+        layout = {**layout, "xaxis": {**layout["xaxis"], "title": {"text": title}}}
     return {
         **layout,
         "shapes": [*layout.get("shapes", []), *shapes],

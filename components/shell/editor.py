@@ -20,6 +20,7 @@ from core.hosting import solvers
 from core.lessons import own
 from core.model import catalog
 
+_EVENTS = 1e6  # in a run, of which the page can then afford some thousands
 _HELP = (
     ("birth: n -> 2 n; b*n", "an event, and its rate per unit time"),
     ("b = 1; n = 20", "a parameter, and a starting count"),
@@ -29,6 +30,7 @@ _HELP = (
     ("b*(1 + sin(2*pi*time/10))", "a rate with a season"),
     ("at (time >= 20): n = binomial(n, 0.1)", "a crash"),
     ("at (n > 300): n = 100", "a cull"),
+    ("x' = r*x - c*x^2", "an equation, which needs a system size"),
     ("+ - * / ^ exp ln log10 sqrt abs min max sin cos tan tanh", ""),
     ("floor ceil piecewise < <= == != && || !", ""),
     ("Antimony can be pasted as it is.", ""),
@@ -118,6 +120,17 @@ def _with_text(edit: Edit, text: str) -> Json:
         return {"text": text, **_refusal(error)}
 
 
+def _first_size(edit: Edit, model: catalog.Model) -> float:
+    """A power of ten that puts the largest start in the thousands, or down to the tens if runs would be too long."""
+    starts = (value for name, value in model.defaults.items() if name in model.species and 0 < value < math.inf)
+    size = 10.0 ** -math.floor(math.log10(max(starts, default=1)) - 3)
+    query = {"model.text": with_scale(edit.text, size), "sim.until": edit.query.get("sim.until", str(model.until))}
+    with suppress(InputError):
+        excess = solvers.prediction(link.read(query)).events / _EVENTS
+        size /= 100 if excess > 10 else 10 if excess > 1 else 1
+    return size
+
+
 def _refusal(error: InputError) -> Json:
     told = refusal(error)
     return {"error": told["message"], "unsized": told["unsized"]}
@@ -141,12 +154,7 @@ def _act(edit: Edit) -> Json:
         model = model_of(edit.text)
         if model.size:
             raise InputError(f"The model has a system size already, {model.size}. Its slider is among the others.")
-        largest = max(
-            (value for name, value in model.defaults.items() if name in model.species and value < math.inf), default=0
-        )
-        return _with_text(
-            edit, with_scale(edit.text, 10.0 ** -math.floor(math.log10(largest) - 3) if largest > 0 else 1000)
-        )
+        return _with_text(edit, with_scale(edit.text, _first_size(edit, model)))
     if edit.does == "open":
         content = files.uploaded(edit.file)
         if own.is_lesson(files.decoded(content)):

@@ -56,6 +56,7 @@ def render(view: View) -> Json:
     view.notices += cautions.of_the_model(view.scenario) + cautions.of_jumps(results) + of_the_events(results)
     view.notices += cautions.of_the_start(view.scenario) + cautions.of_the_long_run(results, view.species)
     view.notices += cautions.of_the_losses(results, view.species) + cautions.of_the_size(results)
+    view.notices += cautions.of_the_release(results)
     if ensemble:
         view.notices += cautions.of_the_environment(results, ensemble)
         view.notices += cautions.of_the_runs(results, ensemble, view.species)

@@ -29,7 +29,20 @@ def of_the_model(scenario: Scenario) -> list[str]:
     """How its text was understood."""
     if scenario.model.kind != "events":
         return []
-    return [*scenario.model.network.notes, *_of_rounding(scenario), *_of_order(scenario)]
+    return [*scenario.model.network.notes, *_of_rounding(scenario), *_of_order(scenario), *_of_no_effect(scenario)]
+
+
+def _of_no_effect(scenario: Scenario) -> list[str]:
+    """A season or an intervention, added on the page, that changes nothing."""
+    season, shock, found = scenario.model.season, scenario.model.shock, []
+    if season and not scenario.values[season.parameter]:
+        found.append(f"The season has no effect while {season.parameter} is 0, since it multiplies that.")
+    if shock and shock.kind == "change" and not scenario.values[str(shock.target)]:
+        found.append(f"The intervention has no effect while {shock.target} is 0, since it multiplies that.")
+    if shock and shock.time > scenario.until:
+        when = f"t = {readable(shock.time)}, after the end at t = {readable(scenario.until)}"
+        found.append(f"The intervention comes at {when}.")
+    return found
 
 
 def _of_rounding(scenario: Scenario) -> list[str]:
@@ -90,6 +103,20 @@ def of_the_start(scenario: Scenario) -> list[str]:
     return [
         f"The start, {' + '.join(room.taken_by)} = {readable(taken, 10)}, is more than the "
         f"{room.size} = {readable(values[room.size], 10)} {room.name} that there are."
+    ]
+
+
+def of_the_release(results: Results) -> list[str]:
+    model, values = results.scenario.model, results.scenario.values
+    if not (model.room and model.shock and model.shock.kind == "release") or results.no_theory is not None:
+        return []
+    after = results.track.mean[results.track.times >= model.shock.time * (1 - 1e-9)]
+    taken = after[:, [model.species.index(name) for name in model.room.taken_by]].sum(axis=1).max(initial=0)
+    if taken <= values[model.room.size] * (1 + 1e-9):
+        return []
+    return [
+        f"The release takes the mean to {readable(taken)}, more than the {model.room.size} = "
+        f"{readable(values[model.room.size], 10)} {model.room.name} that there are."
     ]
 
 
@@ -269,5 +296,5 @@ def of_a_method(scenario: Scenario, method: str, moments: Moments) -> list[str]:
     elif method == "diffusion" and isinstance(moments, Ensemble):
         found += of_the_diffusion(results, moments)
     elif method != "exact":
-        found += of_jumps(results) + _of_the_theory(results)
+        found += of_jumps(results) + of_the_release(results) + _of_the_theory(results)
     return found + (of_the_next_order(results, moments) if method == "next-order" else [])

@@ -6,9 +6,9 @@ import numpy as np
 
 from core.findings import long_run
 from core.findings.results import Results
-from core.ground.arrays import Floats
+from core.ground.arrays import Flags, Floats
 from core.model.catalog import OWN
-from core.model.expression import Call, Expression, Number, evaluate, names, walk
+from core.model.expression import evaluate, names, subtracts
 from core.model.network import Event
 
 _NOTABLE = 0.1  # of an event's predicted firings
@@ -21,6 +21,8 @@ def of_the_events(results: Results, timed: bool = True) -> list[str]:
     if scenario.model.name != OWN:
         return []
     found = [*_never_firing(results), *_short_of_reactants(results, timed), *_cancelling(results)]
+    if timed and scenario.model.network.scaled and results.no_theory is None:
+        found[:0] = _held_at_zero(results)
     return found[:_MOST]
 
 
@@ -35,19 +37,13 @@ def _plain_rate(results: Results, event: Event, counts: Floats, times: Floats | 
 def _never_firing(results: Results) -> Iterator[str]:
     """A reactant that only stands for "from somewhere", which a deterministic simulator would take below zero."""
     scenario, network = results.scenario, results.scenario.model.network
-    made = {change.target for each in network.interventions for change in each.changes}
-    absent = {
-        name
-        for name, start, changes in zip(network.species, scenario.start, network.stoichiometry, strict=True)
-        if start == 0 and changes.max() <= 0 and name not in made
-    }
     for event in network.events:
-        if unused := sorted(absent.intersection(event.reactants).difference(names(event.rate))):
-            ones = np.maximum(scenario.start, [name not in absent for name in network.species])
-            if _plain_rate(results, event, ones[:, None], np.zeros(1)) > 0:
+        for name in (name for name in event.reactants if name not in names(event.rate)):
+            k, start = network.species.index(name), scenario.start[:, None]
+            if not start[k] and _plain_rate(results, event, start, np.zeros(1)) > 0 and scenario.extinct(start)[k]:
                 yield (
-                    f'"{event.label}" never fires, since it needs {unused[0]} and there is none. If {unused[0]} only '
-                    f"stands for a source, write ${unused[0]}."
+                    f'"{event.label}" never fires, since it needs {name} and there is none. If {name} only stands for '
+                    f"a source, write ${name}."
                 )
 
 
@@ -64,8 +60,8 @@ def _short_of_reactants(results: Results, timed: bool) -> Iterator[str]:
 
 
 def _fires_below(results: Results, event: Event, k: int, level: int, timed: bool) -> bool:
-    def counts_for(counts: Floats) -> Floats:
-        """Its rate where the count is too low, unless the rate as written stops it there."""
+    def counts_for(counts: Floats) -> Flags:
+        """Where the count is too low, unless the rate as written stops the event there."""
         whole = counts.copy()
         whole[k] = level
         network = results.scenario.model.network
@@ -75,7 +71,7 @@ def _fires_below(results: Results, event: Event, k: int, level: int, timed: bool
 
     if reached := long_run.reached(results):
         state = reached.value.state[:, None]
-        if np.any(counts_for(state) & (_plain_rate(results, event, state) > 0)):
+        if np.any(counts_for(state) & np.greater(_plain_rate(results, event, state), 0)):
             return True
     if not timed or results.no_theory is not None:
         return False
@@ -84,17 +80,25 @@ def _fires_below(results: Results, event: Event, k: int, level: int, timed: bool
     return bool(np.trapezoid(rate * counts_for(counts), times) > max(_NOTABLE * np.trapezoid(rate, times), 0.01))
 
 
-def _subtracts(rate: Expression) -> bool:
-    return any(
-        (isinstance(node, Call) and node.operation in ("-", "neg")) or (isinstance(node, Number) and node.value < 0)
-        for node in walk(rate)
-    )
+def _held_at_zero(results: Results) -> Iterator[str]:
+    """A deterministic solution may go below zero, as a voltage does, and a count cannot follow it."""
+    network, counts = results.scenario.model.network, results.track.mean.T
+    if not (at_zero := (counts[:, 1:] < 1e-3).any(axis=1)).any():
+        return
+    times = results.track.times
+    rates = np.nan_to_num([_plain_rate(results, each, counts, times) + 0 * times for each in network.events])
+    lacking = np.trapezoid((-network.stoichiometry @ rates).clip(0) * (counts < 1e-3), times)
+    for k in np.flatnonzero(at_zero & (lacking > 1 + 1e-4 * counts.max(axis=1))):
+        yield (
+            f"The rates would take {network.species[k]} below zero, where a count cannot go. It is held at zero, so "
+            "the mean differs from the deterministic solution."
+        )
 
 
 def _cancelling(results: Results) -> Iterator[str]:
     """A rate that passes through zero at the equilibrium, as births less deaths do."""
     network = results.scenario.model.network
-    suspects = [(j, event) for j, event in enumerate(network.events) if _subtracts(event.rate)]
+    suspects = [(j, event) for j, event in enumerate(network.events) if subtracts(event.rate)]
     if not suspects or not (reached := long_run.reached(results)):
         return
     state = reached.value.state

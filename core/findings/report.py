@@ -54,7 +54,7 @@ def analyse(
     )
     if timed:
         report |= _over_time(results, k, report["extinction"])
-        warnings += cautions.of_the_losses(results, k)
+        warnings += cautions.of_the_losses(results, k) + cautions.of_the_release(results)
     if count is not None:
         report["reach"] = _reach(results, k, count, timed)
     if scenario.environment and attempt("predicted", lambda: results.prediction):

@@ -48,7 +48,7 @@ def described(
         ends[name] = [next(found), next(found)]
         progress(k + 1)
     remarks = [f"{name}: {words}." for name in free if (words := remark(optimum.estimates[name], *ends[name]))]
-    warnings = cautions(scenario, optimum, ends)
+    warnings = about_time(scenario, census) + cautions(scenario, optimum, ends)
     return {
         "estimates": optimum.estimates,
         "intervals": {name: [end.value for end in pair] for name, pair in ends.items()},
@@ -59,7 +59,7 @@ def described(
         "residual_variance": optimum.residual_variance,
         "residual_correlation": optimum.residual_correlation,
         "verdict": optimum.verdict,
-        "notes": [*census.notes, *about_time(scenario, census), *remarks, *warnings],
+        "notes": [*census.notes, *remarks, *warnings],
         "warnings": warnings,
     }
 

@@ -59,6 +59,7 @@ def initial(field: Field) -> Floats:
 _events: LRUCache[str, float] = LRUCache(256)
 _events_lock = threading.Lock()
 _BETWEEN_CHECKS = 1000  # evaluations
+_LOOSE = 1e-6  # the tolerance, once the usual one has taken all the work allowed
 Trail = list[tuple[float, Floats]]
 
 
@@ -78,7 +79,7 @@ def _rounding(field: Field, y: Floats, time: float) -> Floats:
 
 
 class _TooFineError(Exception):
-    """The solver was chasing rounding error, and starts again with a higher floor."""
+    """The solver asked for more digits than it could get, and starts again with fewer."""
 
 
 class _Integrator:
@@ -96,6 +97,7 @@ class _Integrator:
         self.out, self.allowed = np.empty(size), limits.THEORY_STEPS / cost / max(1.0, size / 80)
         self.checkpoint, self.checked_at = self.allowed - _BETWEEN_CHECKS, 0.0
         self.floor, self.patience = _floor(size, self.species), 0.95 * self.allowed
+        self.tolerance, self.reserve = TOLERANCE, self.allowed / 2 if field else 0.0
 
     def _check_progress(self, y: Floats, time: float) -> None:
         is_stalled = abs(time - self.checked_at) < 1e-4 * time
@@ -104,9 +106,19 @@ class _Integrator:
         self.checkpoint, self.checked_at = self.allowed - _BETWEEN_CHECKS, time
         if self.field and self.allowed < self.patience:
             rounding = _rounding(self.field, y, time)
-            if (lost := rounding > 10 * (self.floor + TOLERANCE * np.abs(y))).any():
+            if (lost := rounding > 10 * (self.floor + self.tolerance * np.abs(y))).any():
                 self.floor = np.where(lost | (np.arange(len(y)) >= self.species), rounding, 0).clip(self.floor)
                 raise _TooFineError
+
+    def _loosen(self, y: Floats) -> None:
+        """The last resort. A count that can die out keeps its floor, since it may come back from very low."""
+        assert self.field
+        spread = 1 + np.sqrt(np.abs(y[len(self.field.drift) : -1][:: len(self.field.drift) + 1]))
+        floor = np.append(np.full(len(spread), 1e-9), [*(_LOOSE * np.minimum.outer(spread, spread) ** 2).flat, 1.0])
+        floor[[k for k in range(self.species) if self.scenario.can_die_out(k)]] = 0.0
+        self.floor, self.tolerance = np.maximum(floor, self.floor), _LOOSE
+        self.allowed, self.checkpoint, self.reserve = self.reserve, self.reserve - _BETWEEN_CHECKS, 0.0
+        raise _TooFineError
 
     def _jacobian(self, y: Floats, time: float) -> Floats:
         """Without how C's slope depends on the mean. Newton's method converges all the same, and this is cheap."""
@@ -123,13 +135,15 @@ class _Integrator:
 
     def run(self, start: Floats, times: Floats, steps: Trail, period: Period | None = None) -> Floats:
         """`steps` is filled with the solver's own. Within a period, no step passes over one of its edges."""
-        derivative, out, species, options = self.derivative, self.out, self.species, dict[str, Any]()
+        derivative, out, species, options = self.derivative, self.out, self.species, dict[str, Any](mxstep=10**7)
         clock, (first, last) = self.field.clock if self.field else np.zeros(1), period.inside if period else (0, 0)
 
         def checked(y: Floats, time: float) -> Floats:
             self.allowed -= 1
             if period:
                 clock[0] = first if time < first else last if time > last else time
+            if self.allowed < 0 < self.reserve:
+                self._loosen(y)
             if not derivative(y, out) or self.allowed < 0:
                 raise _breakdown(self.scenario, y[: len(self.scenario.variables) if self.field else species], time)
             if self.allowed < self.checkpoint:
@@ -151,7 +165,7 @@ class _Integrator:
         while True:
             with suppress(_TooFineError):
                 path, report = odeint(
-                    checked, start, times, rtol=TOLERANCE, atol=self.floor, mxstep=10**7, full_output=True, **options
+                    checked, start, times, rtol=self.tolerance, atol=self.floor, full_output=True, **options
                 )
                 break
         if report["message"] != "Integration successful.":

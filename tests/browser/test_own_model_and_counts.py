@@ -101,7 +101,5 @@ def test_a_crash_and_a_season_need_no_typing(visitor):
     expect(page.locator("#figures")).to_contain_text("The rules change over time")
     visitor.wait()
     page.wait_for_url("**season.swing=1*")
-    assert visitor.plot("mean", "plot.layout.annotations.map(each => each.text.trim())")[-2:] == [
-        "crash",
-        "▬ c above its mean",
-    ]
+    assert visitor.plot("mean", "plot.layout.annotations.map(each => each.text.trim())")[-1] == "crash"
+    assert "▬ c above its mean" in visitor.plot("mean", "plot.layout.xaxis.title.text")

@@ -213,7 +213,8 @@ def test_the_sine():
 def test_a_mean_held_at_a_switch_has_no_theory_but_is_still_solved():
     chosen = scenario("-> n; piecewise(90, n < 50, 10)\nn -> ; n\nn = 0", points=4)
     found, exact = Results(chosen), solve(chosen, "exact")
-    assert f"From about t = {np.log(9 / 4):.2f} the mean is held" in verdict(found).reason
+    assert f"From about t = {np.log(9 / 4):.2f} the mean is held" in found.no_theory.reason
+    assert verdict(found).value.breakdown and verdict(found).value.time < np.log(9 / 4)
     assert isinstance(long_run.reached(found), Absent)
     assert_agrees(solve(chosen), exact.mean, exact.variance)
 

@@ -11,7 +11,7 @@ from components.tabs.overview.marks import equilibrium_marks, now_mark, typical_
 from core.findings import long_run
 from core.ground.numbers import readable
 from core.theory.fate import Runaway
-from core.theory.field import Field, others_at, survey, survey_rates
+from core.theory.field import Field, survey, survey_rates
 
 _LISTED = 4
 _SHARES = np.linspace(0, 1, 161)  # of the axis
@@ -38,16 +38,12 @@ def _of_one_species(view: View) -> Picture:
     jumps = field.stoichiometry[0]
     birth, death = (np.maximum(sign * jumps, 0) @ figure.where(np.isfinite(rates), rates) / size for sign in (1, -1))
     a1 = law.drift[:, 0] / size
-    if view.model.is_constant:
-        along = survey(field, path)
-    else:
-        along = survey(Field.of(view.scenario), path, others_at(view.scenario, view.times))
     traces = [
         figure.line(phi, a1, "births − deaths"),
         figure.on_the_right(figure.line(phi, birth, "births", "--birth", width=1.8)),
         figure.on_the_right(figure.line(phi, death, "deaths", "--death", "dashdot", 1.8)),
         *equilibrium_marks(view, equilibria / size, 0 * equilibria),
-        now_mark(path[:, 0] / size, along.drift[:, 0] / size),
+        now_mark(path[:, 0] / size, survey(field, path).drift[:, 0] / size),
     ]
     shading = figure.regions(phi, growth)
     turns = long_run.turns(view.results)

@@ -105,3 +105,22 @@ def test_a_rate_that_switches_at_a_count_is_not_said_to_change_with_time():
 def test_a_crash_at_the_start_is_not_certain_extinction():
     said = words(drawn({"model": "levins", "at.kind": "survive", "at.time": "0", "view.tab": "extinction"}))
     assert "exact risk of extinction is 8.2 %" in said
+
+
+@pytest.mark.parametrize(
+    ("query", "said"),
+    [
+        ({"season.parameter": "turnover", "season.swing": 0.5}, "no effect while turnover is 0"),
+        ({"at.kind": "change", "at.parameter": "turnover"}, "no effect while turnover is 0"),
+        ({"at.kind": "survive", "sim.until": 60}, "comes at t = 75, after the end at t = 60"),
+        ({"at.kind": "release", "at.count": 500, "N": 100, "n": 50}, "more than the N = 100 patches"),
+    ],
+)
+def test_a_disturbance_that_does_nothing_or_too_much_is_pointed_out(query, said):
+    assert said in " ".join(drawn({"model": "levins", **query}, Effort.QUICK)["notices"])
+    assert not drawn({"model": "levins", "at.kind": "release", "at.count": 5}, Effort.QUICK)["notices"]
+
+
+def test_the_size_that_is_offered_to_a_fast_model_leaves_it_quick_to_simulate():
+    sized = editor.answer({"does": "scale", "text": "-> A; 250\nA -> ; 500*A\nA = 0.5"})
+    assert sized["text"].endswith("scale Omega = 100\n")
