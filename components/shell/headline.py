@@ -53,10 +53,9 @@ def left_out(view: View) -> Json:
 def render(view: View) -> Json:
     """`figures` are pairs of plain words and a figure in bold. The last few have a frame for each time too."""
     results, ensemble = view.results, view.ensemble
-    view.notices += cautions.of_the_model(view.scenario) + cautions.of_jumps(results) + of_the_events(results)
+    view.notices += cautions.of_the_model(view.scenario) + cautions.of_the_prediction(results) + of_the_events(results)
     view.notices += cautions.of_the_start(view.scenario) + cautions.of_the_long_run(results, view.species)
     view.notices += cautions.of_the_losses(results, view.species) + cautions.of_the_size(results)
-    view.notices += cautions.of_the_release(results)
     if ensemble:
         view.notices += cautions.of_the_environment(results, ensemble)
         view.notices += cautions.of_the_runs(results, ensemble, view.species)

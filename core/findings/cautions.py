@@ -16,11 +16,13 @@ from core.model.expression import Call, Number, evaluate
 from core.model.expression import names as names_in
 from core.scenario import Scenario
 from core.simulation.ensemble import Ensemble
+from core.theory.field import Field, others_at, survey
 from core.theory.master import Solution
 from core.theory.moments import Moments
 from core.theory.next_order import first_rough
 from core.theory.switches import switches
 
+_LOWEST = 1e-9  # of a predicted count that can be trusted
 _OFTEN_FLOORED = 0.01
 _SHAKES = ndtri((np.arange(400) + 0.5) / 400)  # equally likely values of the environment, in standard deviations
 
@@ -79,6 +81,35 @@ def _of_order(scenario: Scenario) -> list[str]:
     return []
 
 
+def of_the_prediction(results: Results) -> list[str]:
+    """What the predicted path meets that the theory cannot follow."""
+    if results.scenario.model.kind != "events" or results.no_theory is not None:
+        return []
+    return of_jumps(results) + _of_deep_dips(results) + _of_the_release(results)
+
+
+def _of_deep_dips(results: Results) -> list[str]:
+    """A mean that falls below the solver's reach, and then meets conditions in which it would grow back."""
+    scenario, track = results.scenario, results.track
+    if (len(scenario.start) == 1 and scenario.model.is_constant) or track.mean[1:].min(initial=1) > _LOWEST:
+        return []
+    sunk = (track.mean < _LOWEST) & (np.maximum.accumulate(track.mean) > 1e3 * _LOWEST)
+    if not len(low := np.flatnonzero(sunk.any(axis=0))):
+        return []
+    first = int(sunk.any(axis=1).argmax())
+    times = np.linspace(track.times[first], scenario.until, 201)
+    counts = np.column_stack([np.interp(times, track.times, each) for each in track.mean.T])
+    slopes = survey(Field.of(scenario), counts, others_at(scenario, times)).jacobian[:, low[:, None], low]
+    growth = np.linalg.eigvals(np.nan_to_num(slopes, posinf=0, neginf=0)).real.max(axis=1)
+    gain = np.cumsum(growth) * (times[1] - times[0])
+    if (gain - np.minimum.accumulate(gain)).max() < np.log(1e3):
+        return []
+    return [
+        f"From about t = {readable(times[0], 2)} the predicted mean of {scenario.model.species[sunk[first].argmax()]} "
+        "is too low to follow, and later it could grow again. Do not trust the prediction after that."
+    ]
+
+
 def of_jumps(results: Results) -> list[str]:
     """Whether the predicted mean meets a count at which a rate jumps, which no slope can show."""
     scenario = results.scenario
@@ -106,9 +137,9 @@ def of_the_start(scenario: Scenario) -> list[str]:
     ]
 
 
-def of_the_release(results: Results) -> list[str]:
+def _of_the_release(results: Results) -> list[str]:
     model, values = results.scenario.model, results.scenario.values
-    if not (model.room and model.shock and model.shock.kind == "release") or results.no_theory is not None:
+    if not (model.room and model.shock and model.shock.kind == "release"):
         return []
     after = results.track.mean[results.track.times >= model.shock.time * (1 - 1e-9)]
     taken = after[:, [model.species.index(name) for name in model.room.taken_by]].sum(axis=1).max(initial=0)
@@ -296,5 +327,5 @@ def of_a_method(scenario: Scenario, method: str, moments: Moments) -> list[str]:
     elif method == "diffusion" and isinstance(moments, Ensemble):
         found += of_the_diffusion(results, moments)
     elif method != "exact":
-        found += of_jumps(results) + of_the_release(results) + _of_the_theory(results)
+        found += of_the_prediction(results) + _of_the_theory(results)
     return found + (of_the_next_order(results, moments) if method == "next-order" else [])

@@ -47,14 +47,14 @@ def analyse(
     }
     warnings = (
         cautions.of_the_model(scenario)
-        + cautions.of_jumps(results)
+        + (cautions.of_the_prediction if timed else cautions.of_jumps)(results)
         + of_the_events(results, timed)
         + cautions.of_the_start(scenario)
         + cautions.of_the_long_run(results, k)
     )
     if timed:
         report |= _over_time(results, k, report["extinction"])
-        warnings += cautions.of_the_losses(results, k) + cautions.of_the_release(results)
+        warnings += cautions.of_the_losses(results, k)
     if count is not None:
         report["reach"] = _reach(results, k, count, timed)
     if scenario.environment and attempt("predicted", lambda: results.prediction):

@@ -6,15 +6,18 @@ event, and a term that several equations share moves individuals between them.
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping
-from functools import reduce
 from itertools import product as pairs
 
-from core.model.expression import ZERO, Call, Expression, Number, call, product
+import numpy as np
+
+from core.ground.arrays import Floats
+from core.model.expression import ZERO, Call, Expression, Number, call, evaluate, names, product, walk
 
 NOTE = (
-    "The rate rules for {} are read term by term: each term is an event, and one that several rules share moves "
-    "individuals between them. Other events with the same mean would make other noise."
+    "The rate rules for {} are read term by term: each term is an event, and one that several rules share is one "
+    "event for all, unless it is a steady inflow. Other events with the same mean would make other noise."
 )
+_ARITHMETIC = {"+", "-", "*", "/", "^", "neg"}
 _MOST_TERMS = 24  # that a product is multiplied out into
 Term = tuple[float, tuple[Expression, ...], tuple[Expression, ...]]  # a number, times factors, over factors
 Side = dict[str, int]
@@ -22,25 +25,34 @@ Side = dict[str, int]
 
 def events(rules: Mapping[str, Expression]) -> list[tuple[Side, Side, Expression]]:
     """The reactants, products and rate of each."""
+    random = np.random.default_rng(0)
+    points = {name: random.uniform(0.5, 2, 3) for formula in rules.values() for name in names(formula)}
     changes: dict[object, Counter[str]] = defaultdict(Counter)
     rates: dict[object, Expression] = {}
     for name, formula in rules.items():
         for number, above, below in _terms(formula):
-            key = abs(number), frozenset(Counter(above).items()), frozenset(Counter(below).items())
-            changes[key][name] += 1 if number > 0 else -1
-            rates.setdefault(key, _ratio((Number(abs(number)), *above), below))
-    alike: dict[tuple[tuple[str, int], ...], list[Expression]] = defaultdict(list)
-    for each, change in changes.items():
-        if net := tuple((name, count) for name, count in change.items() if count):
-            alike[net].append(rates[each])
-    return [
-        (
-            {name: -count for name, count in net if count < 0},
-            {name: count for name, count in net if count > 0},
-            reduce(lambda total, rate: call("+", total, rate), parts),
-        )
-        for net, parts in alike.items()
-    ]
+            rate = _ratio((Number(abs(number)), *above), below)
+            changes[key := _likeness(rate, points)][name] += 1 if number > 0 else -1
+            rates.setdefault(key, rate)
+    found: list[tuple[Side, Side, Expression]] = []
+    for key, change in changes.items():
+        lost, gained = dict(-change), dict(+change)
+        if lost or set(rules).intersection(names(rates[key])):
+            found += [(lost, gained, rates[key])] * bool(lost or gained)
+        else:  # two inflows that happen to be equal
+            found += [({}, {name: count}, rates[key]) for name, count in gained.items()]
+    return found
+
+
+def _likeness(rate: Expression, points: Mapping[str, Floats]) -> object:
+    """Equal for terms that are, however they are spelled. Arithmetic that agrees at random points agrees everywhere."""
+    values = np.broadcast_to(evaluate(rate, points), 3)
+    is_arithmetic = all(node.operation in _ARITHMETIC for node in walk(rate) if isinstance(node, Call))
+    return (
+        tuple(f"{each:.12g}" for each in values)
+        if is_arithmetic and np.all(np.isfinite(values) & (values != 0))
+        else rate
+    )
 
 
 def _terms(node: Expression) -> list[Term]:

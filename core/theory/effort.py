@@ -75,6 +75,7 @@ def _uniformised(scenario: Scenario, track: Track, states: Floats) -> Floats:
     return np.asarray(np.minimum(load[1:], load[:-1]) * np.diff(track.times))
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a predicted spread can explode
 def effort(scenario: Scenario, budget: Budget) -> Effort | None:
     """None where there is no prediction to go by."""
     try:

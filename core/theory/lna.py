@@ -59,7 +59,6 @@ def initial(field: Field) -> Floats:
 _events: LRUCache[str, float] = LRUCache(256)
 _events_lock = threading.Lock()
 _BETWEEN_CHECKS = 1000  # evaluations
-_LOOSE = 1e-6  # the tolerance, once the usual one has taken all the work allowed
 Trail = list[tuple[float, Floats]]
 
 
@@ -70,11 +69,11 @@ def _floor(size: int, species: int) -> Floats:
     return floor
 
 
-def _rounding(field: Field, y: Floats, time: float) -> Floats:
+def _rounding(field: Field, sizes: Floats, time: float) -> Floats:
     """How finely each entry can be known: a count that larger ones feed, or a covariance beside large variances."""
     size = len(field.drift)
-    slope, spread = np.abs(np.nan_to_num(field.jacobian)), np.sqrt(np.abs(y[size:-1][:: size + 1]))
-    counts = 1e-13 * slope @ np.abs(y[:size]) / (np.diag(slope) + 1 / time)
+    slope, spread = np.abs(np.nan_to_num(field.jacobian)), np.sqrt(sizes[size:-1][:: size + 1])
+    counts = 1e-13 * slope @ sizes[:size] / (np.diag(slope) + 1 / time)
     return np.concatenate([counts, 1e-10 * np.outer(spread, spread).ravel(), [0.0]])
 
 
@@ -97,28 +96,18 @@ class _Integrator:
         self.out, self.allowed = np.empty(size), limits.THEORY_STEPS / cost / max(1.0, size / 80)
         self.checkpoint, self.checked_at = self.allowed - _BETWEEN_CHECKS, 0.0
         self.floor, self.patience = _floor(size, self.species), 0.95 * self.allowed
-        self.tolerance, self.reserve = TOLERANCE, self.allowed / 2 if field else 0.0
 
-    def _check_progress(self, y: Floats, time: float) -> None:
+    def _check_progress(self, y: Floats, time: float, steps: Trail) -> None:
         is_stalled = abs(time - self.checked_at) < 1e-4 * time
         if is_stalled and (error := caught(self.scenario, y[: self.species], time)):
             raise error
         self.checkpoint, self.checked_at = self.allowed - _BETWEEN_CHECKS, time
-        if self.field and self.allowed < self.patience:
-            rounding = _rounding(self.field, y, time)
-            if (lost := rounding > 10 * (self.floor + self.tolerance * np.abs(y))).any():
-                self.floor = np.where(lost | (np.arange(len(y)) >= self.species), rounding, 0).clip(self.floor)
+        if self.field and self.allowed < self.patience and len(steps) > 1:
+            lately = np.abs([row for _, row in steps[len(steps) // 2 :: 1 + len(steps) // 400]])
+            rounding = _rounding(self.field, lately.min(axis=0), time)
+            if (lost := rounding > 10 * (self.floor + TOLERANCE * lately.max(axis=0))).any():
+                self.floor = np.where(lost, rounding, self.floor)
                 raise _TooFineError
-
-    def _loosen(self, y: Floats) -> None:
-        """The last resort. A count that can die out keeps its floor, since it may come back from very low."""
-        assert self.field
-        spread = 1 + np.sqrt(np.abs(y[len(self.field.drift) : -1][:: len(self.field.drift) + 1]))
-        floor = np.append(np.full(len(spread), 1e-9), [*(_LOOSE * np.minimum.outer(spread, spread) ** 2).flat, 1.0])
-        floor[[k for k in range(self.species) if self.scenario.can_die_out(k)]] = 0.0
-        self.floor, self.tolerance = np.maximum(floor, self.floor), _LOOSE
-        self.allowed, self.checkpoint, self.reserve = self.reserve, self.reserve - _BETWEEN_CHECKS, 0.0
-        raise _TooFineError
 
     def _jacobian(self, y: Floats, time: float) -> Floats:
         """Without how C's slope depends on the mean. Newton's method converges all the same, and this is cheap."""
@@ -142,12 +131,10 @@ class _Integrator:
             self.allowed -= 1
             if period:
                 clock[0] = first if time < first else last if time > last else time
-            if self.allowed < 0 < self.reserve:
-                self._loosen(y)
             if not derivative(y, out) or self.allowed < 0:
                 raise _breakdown(self.scenario, y[: len(self.scenario.variables) if self.field else species], time)
             if self.allowed < self.checkpoint:
-                self._check_progress(y, time)
+                self._check_progress(y, time, steps)
             while steps and steps[-1][0] >= time:  # a step that was corrected or rejected
                 steps.pop()
             steps.append((time, y.copy()))
@@ -165,7 +152,7 @@ class _Integrator:
         while True:
             with suppress(_TooFineError):
                 path, report = odeint(
-                    checked, start, times, rtol=self.tolerance, atol=self.floor, full_output=True, **options
+                    checked, start, times, rtol=TOLERANCE, atol=self.floor, full_output=True, **options
                 )
                 break
         if report["message"] != "Integration successful.":

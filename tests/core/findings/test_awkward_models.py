@@ -170,3 +170,27 @@ def test_a_risk_seen_in_no_run_still_has_an_error():
 def test_the_diffusion_says_when_only_its_share_at_zero_is_wrong():
     chosen = scenario(lines("n -> 2 n; n | n = 1"), runs=2000, until=2)
     assert "poor near zero" in " ".join(cautions.of_a_method(chosen, "diffusion", solve(chosen, "diffusion")))
+
+
+SEIR = "-> S; {} | S -> ; 0.02*S | S -> E; 500*S*I/1e6 | E -> I; 45*E | I -> ; 73*I | S = 900000; E = 1; I = 10"
+
+
+@pytest.mark.parametrize(
+    ("text", "until", "comes_back"),
+    [
+        (SEIR.format(20000), 20, True),
+        (SEIR.format(0), 20, False),
+        ("n -> 2 n; piecewise(0, time < 40, 2)*n | n -> ; n | n = 1000", 80, True),
+        ("n -> 2 n; (1 + sin(time))*n | n -> ; 2*n | n = 1000", 80, False),
+        ("x -> 2 x; x | x + y -> 2 y; x*y/1000 | y -> ; y | x = 100000; y = 1000", 240, True),
+    ],
+)
+def test_a_mean_that_would_come_back_from_too_low_to_follow_is_warned_of(text, until, comes_back):
+    said = cautions.of_the_prediction(Results(scenario(lines(text), until=until)))
+    assert ("too low to follow" in " ".join(said)) == comes_back
+
+
+def test_a_longer_run_of_cycles_keeps_its_early_variance():
+    text = lines("x -> 2 x; x | x + y -> 2 y; x*y/1000 | y -> ; y | x = 10000; y = 1000")
+    short, long = (solve(scenario(text, until=100 * n, points=n + 1), "lna") for n in (1, 5))
+    assert long.covariance[1] == pytest.approx(short.covariance[1], rel=1e-3)

@@ -86,3 +86,17 @@ def test_moles_need_a_size_and_take_avogadros_number():
     with pytest.raises(UnsizedError):
         Scenario.of(model_of(text))
     assert sized(text, 6.02e23).start.tolist() == [602]
+
+
+@pytest.mark.parametrize(
+    ("text", "covariance"),
+    [
+        ("X' = a*X + b\na = -0.5; b = 1; X = 2", [[200]]),
+        ("X' = 1 - X\nY' = 1 - Y\nX = 1; Y = 1", [[100, 0], [0, 100]]),
+        ("A' = -A/(1 + A)\nB' = A/(A + 1)\nA = 1; B = 0", [[0, 0], [0, 0]]),
+        ("A' = -0.3*A*(A + 1)\nB' = 0.1*3*A^2 + A*3/10\nA = 1; B = 0", [[0, 0], [0, 0]]),
+    ],
+)
+def test_the_noise_does_not_depend_on_how_a_term_is_spelled(text, covariance):
+    found = solve(sized(text, 100, until=100), "lna")
+    assert found.covariance[-1] == pytest.approx(np.array(covariance), abs=1e-5)
