@@ -42,8 +42,9 @@ def vectorisation() -> str:
     (assembly,), kernel._simulate = kernel._simulate.inspect_asm().values(), cached
     register = "zmm" if "zmm" in assembly else "ymm"
     loops = {
-        "generator": "vpmul(lq|udq)",
-        "rates and logarithm": r"vfmadd\d+pd",
+        "generator": "vp(sllq|rolq)",
+        "rates": r"vfmadd\d+pd",
+        "logarithm": r"vfmadd\d+ps",
         "clock": "vdivpd",
         "choice": r"vcmp\w+pd",
     }

@@ -9,14 +9,14 @@ from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
-from dash import ClientsideFunction, Dash, Input, Output
+from dash import ClientsideFunction, Dash, Input
 
 from components import tabs
 from components.drawing.figure import Json
 from components.drawing.names import described
 from components.drawing.view import Effort, View
 from components.messages import Ask, Upload, refusal
-from components.serving import admission
+from components.serving import admission, http
 from components.shell import headline, lesson, why
 from components.tabs.growth_rate import summary
 from core.formats import link
@@ -109,5 +109,5 @@ def answer(sent: object) -> Json:
 
 
 def register(app: Dash) -> None:
-    app.callback(Output("reply", "data"), Input("ask", "data"), prevent_initial_call=True)(answer)
+    http.answer_directly(app, "ask", "reply", answer)
     app.clientside_callback(ClientsideFunction("noise", "replied"), Input("reply", "data"), prevent_initial_call=True)

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from core.ground.arrays import Flags, Floats
+from core.ground.arrays import Flags, Floats, Integers
 from core.ground.jit import brief_kernel
 from core.scenario import Scenario
 from core.simulation.ensemble import Ensemble
@@ -22,17 +22,15 @@ def peaks(weights: Floats, sampled: bool) -> list[int]:
     `sampled` weights are numbers of runs, whose square roots all have an error of about a half. A peak must then
     rise by more than that error allows.
     """
-    return _peaks_by_row(weights[None], sampled)[0]
+    return np.flatnonzero(_marks(weights[None], sampled)).tolist()
 
 
-def _peaks_by_row(weights: Floats, sampled: bool) -> list[list[int]]:
+def _marks(weights: Floats, sampled: bool) -> Flags:
     totals = weights.sum(axis=1, keepdims=True)
     heights = np.sqrt(weights) if sampled else np.log1p(weights / np.where(totals, _FLOOR * totals, 1.0))
-    marked, found = np.zeros(weights.shape, bool), list[list[int]]([] for _ in weights)
+    marked = np.zeros(weights.shape, bool)
     _mark(np.ascontiguousarray(heights), SAMPLING_ERRORS * 0.5**0.5 if sampled else PROMINENCE, marked)
-    for row, place in np.argwhere(marked).tolist():
-        found[row].append(place)
-    return found
+    return marked
 
 
 @brief_kernel
@@ -65,14 +63,25 @@ class Bins:
         low = self.first[:, None] + width * (np.arange(self.weights.shape[1]) - 0.5)
         self.widths = np.minimum(step * np.ceil(np.maximum(ceiling + step / 2 - low, 1) / step), width)
         self.centres = np.minimum(low + self.widths / 2, ceiling)
-        self._whole, self._found = getattr(source, "runs", 1), list[list[int]]()
+        self._whole = getattr(source, "runs", 1)
+        self._found: Flags | None = None
         self._modes = source.modes[:, species] if isinstance(source, Solution) and source.modes is not None else None
 
+    @property
+    def _marks(self) -> Flags:
+        if self._found is None:
+            self._found = _marks(
+                self.weights if self.sampled else self.weights * self.width[:, None] / self.widths, self.sampled
+            )
+        return self._found
+
+    @property
+    def peak_counts(self) -> Integers:
+        """How many peaks there are at each time."""
+        return np.asarray(np.count_nonzero(self._marks, axis=1))
+
     def peak_bins(self, time: int) -> list[int]:
-        if not self._found:
-            weights = self.weights if self.sampled else self.weights * self.width[:, None] / self.widths
-            self._found = _peaks_by_row(weights, self.sampled)
-        return self._found[time]
+        return list(self._marks[time].nonzero()[0].tolist())
 
     def shares(self, time: int) -> list[float]:
         """Of all the populations, in each peak. Two peaks part at the lowest bin between them, which they halve."""
@@ -85,8 +94,16 @@ class Bins:
 
     def peaks(self, time: int) -> list[tuple[int, int]]:
         """The least and the greatest count at which each peak may lie."""
-        found = self.peak_bins(time)
-        if self._modes is not None:
-            return [(round(self._modes.item(time, at)),) * 2 for at in found]
-        spans = [(self.centres.item(time, at), (self.widths.item(time, at) - self.step) / 2) for at in found]
-        return [(round(centre - half), round(centre + half)) for centre, half in spans]
+        return self._ends(time, self.peak_bins(time))
+
+    def first_peaks(self) -> list[tuple[int, int]]:
+        """The same for the lowest peak at every time. It has no meaning where there is none."""
+        return self._ends(np.arange(len(self.weights)), self._marks.argmax(axis=1))
+
+    def _ends(self, times: Integers | int, places: Integers | list[int]) -> list[tuple[int, int]]:
+        if self._modes is None:
+            centres, half = self.centres[times, places], (self.widths[times, places] - self.step) / 2
+        else:
+            centres, half = self._modes[times, places], np.zeros(1)
+        low, high = (map(int, np.rint(each).tolist()) for each in (centres - half, centres + half))
+        return list(zip(low, high, strict=True))

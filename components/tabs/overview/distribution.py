@@ -90,12 +90,11 @@ def draw(view: View) -> Picture:
 def _below_any_spike(binned: _Binned, height: Floats) -> tuple[Floats, list[Json]]:
     """A spike would flatten a broad peak beside it, so it is cut off, and marked with an arrowhead."""
     height, places = height.copy(), np.full(len(height), np.nan)
-    for time in range(len(height)):
-        if len(found := binned.bins.peak_bins(time)) > 1:
-            density = binned.density[time]
-            lower, share = sorted(zip(density[found], binned.bins.shares(time), strict=True))[-2]
-            if share > 0.05 and density[top := np.nanargmax(density)] > 5 * lower:
-                height[time], places[time] = 3 * lower, binned.bins.centres[time, top]
+    for time in np.flatnonzero(binned.bins.peak_counts > 1).tolist():
+        density = binned.density[time]
+        lower, share = sorted(zip(density[binned.bins.peak_bins(time)], binned.bins.shares(time), strict=True))[-2]
+        if share > 0.05 and density[top := np.nanargmax(density)] > 5 * lower:
+            height[time], places[time] = 3 * lower, binned.bins.centres[time, top]
     marks = figure.markers(
         Moving(places[:, None]), Moving(1.045 * height[:, None]), _CUT_OFF, "--text", "triangle-up", 11
     )
@@ -140,11 +139,12 @@ def _rounded(share: float) -> float:
 def _readings(view: View, zero: Floats, bins: Bins) -> list[str]:
     """Most times have one peak and next to nothing at zero, and their sentences differ only in its place."""
     found, pattern = [], dict[bool, list[str]]()
-    for time, share in enumerate(zero.tolist()):
-        if share >= 1e-4 or len(peaks := bins.peaks(time)) != 1:
+    rows = zip(zero.tolist(), bins.peak_counts.tolist(), bins.first_peaks(), strict=True)
+    for time, (share, peaks, first) in enumerate(rows):
+        if share >= 1e-4 or peaks != 1:
             found.append(_reading(view, share, bins, time))
             continue
-        place = _place(*peaks[0])
+        place = _place(*first)
         if (share > 0) not in pattern:
             pattern[share > 0] = _reading(view, share, bins, time).split(place, 1)
         found.append(place.join(pattern[share > 0]))

@@ -4,6 +4,7 @@ import logging
 import pickle
 import threading
 import time
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
@@ -33,8 +34,9 @@ def key_of(*parts: object) -> str:
     return blake2b(repr((code_version(), parts)).encode(), digest_size=20).hexdigest()
 
 
-def _seal(key: str, payload: bytes) -> bytes:
-    return blake2b(payload, digest_size=_SEAL, key=key.encode()).digest()
+def _seal(key: str, payload: bytes | memoryview) -> bytes:
+    """It guards against accidents, for which a checksum is enough and several times quicker than a hash."""
+    return blake2b(f"{key} {len(payload)} {zlib.crc32(payload)}".encode(), digest_size=_SEAL).digest()
 
 
 def sealed(key: str, value: object) -> bytes:
@@ -44,7 +46,8 @@ def sealed(key: str, value: object) -> bytes:
 
 def unsealed(key: str, entry: bytes | None) -> Any:
     """None for an entry that is damaged, or that was filed under another key."""
-    return pickle.loads(entry[_SEAL:]) if entry and entry[:_SEAL] == _seal(key, entry[_SEAL:]) else None
+    payload = memoryview(entry or b"")[_SEAL:]
+    return pickle.loads(payload) if entry and entry[:_SEAL] == _seal(key, payload) else None
 
 
 class Store:
@@ -79,7 +82,7 @@ class Store:
         """What this process last stored, or None."""
         with self._mutex:
             entry = self._memory.get(key)
-        return entry and pickle.loads(entry[_SEAL:])
+        return entry and pickle.loads(memoryview(entry)[_SEAL:])
 
     def shared(self, key: str) -> Any:
         """What any worker last stored, or None."""
