@@ -189,6 +189,8 @@ def main() -> None:
                 executable_path=shutil.which("chromium"), args=["--disable-background-networking"]
             ).new_page()
             recorded = record(page, server.url)
+            if not options.browser:
+                page.close()
             for count in options.students:
                 report[str(count)] = lesson(server, page, recorded, count, options)
                 print(

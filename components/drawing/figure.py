@@ -68,10 +68,12 @@ def packed(value: Any) -> Any:
 
 def _binary(values: Floats) -> Json:
     """In single precision where that is enough. What is infinite becomes NaN."""
-    largest = np.fmax.reduce(np.abs(values), axis=None, initial=0.0)
-    if largest == np.inf:
-        return _binary(where(np.isfinite(values), values))
-    kind = "f4" if largest == 0 or 1e-20 < largest < 1e6 else "f8"
+    kind = "f4"
+    if values.dtype != float or not 1e-30 < np.vdot(values, values) < 1e12:  # which settles most cases at once
+        largest = np.fmax.reduce(np.abs(values), axis=None, initial=0.0)
+        if largest == np.inf:
+            return _binary(where(np.isfinite(values), values))
+        kind = "f4" if largest == 0 or 1e-20 < largest < 1e6 else "f8"
     return {
         "dtype": kind,
         "shape": values.shape,

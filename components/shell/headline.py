@@ -4,13 +4,14 @@ from dash import html
 from dash.development.base_component import Component
 
 from components.drawing.figure import Json
+from components.drawing.frames import readables, with_errors
 from components.drawing.panel import action, attributes
 from components.drawing.view import View
 from core.findings import cautions, long_run
 from core.findings.finding import WAITING, Absent, Unknown
 from core.findings.readings import of_the_events
 from core.findings.verdict import in_words, verdict
-from core.ground.numbers import readable, with_error
+from core.ground.numbers import readable
 from core.theory.fate import Cycle, Runaway
 
 _WELCOME = [
@@ -95,12 +96,11 @@ def _variances(view: View) -> list[tuple[str, list[str]]]:
     k, exact, ensemble = view.species, view.exact, view.ensemble
     figures = []
     if view.results.no_theory is None:
-        figures.append(("predicted ", [readable(each) for each in view.predicted.variance[:, k].round(9).tolist()]))
+        figures.append(("predicted ", readables(view.predicted.variance[:, k].round(9))))
     if ensemble and ensemble.runs > 1:
-        seen = zip(ensemble.variance[:, k].tolist(), ensemble.variance_error[:, k].tolist(), strict=True)
-        figures.append(("simulated ", [with_error(*each) for each in seen]))
+        figures.append(("simulated ", with_errors(ensemble.variance[:, k], ensemble.variance_error[:, k])))
     if exact:
-        figures.append(("exact ", [readable(each) for each in exact.variance[:, k].round(6).tolist()]))
+        figures.append(("exact ", readables(exact.variance[:, k].round(6))))
     lead = f"  ·  Variance{_of(view, k)} at t = {{t}}: "
     return [((", " if i else lead) + words, frames) for i, (words, frames) in enumerate(figures)]
 

@@ -80,10 +80,13 @@ class Lanes(NamedTuple):
 
 
 def _rows(count: int) -> Floats:
-    """Rows of lanes that start on a cache line, so that no vector straddles two."""
-    memory = np.zeros(count * LANES + 8)
+    """Rows of lanes that start on a cache line, so that no vector straddles two.
+
+    Each has a spare line, since addresses that are a power of two apart compete for places in the cache.
+    """
+    memory = np.zeros(count * (LANES + 8) + 8)
     skip = -(memory.ctypes.data // 8) % 8
-    return memory[skip : skip + count * LANES].reshape(count, LANES)
+    return memory[skip : skip + count * (LANES + 8)].reshape(count, LANES + 8)
 
 
 @inlined
