@@ -77,6 +77,7 @@ def _open_the_page(app: Dash) -> None:
     reply.draw({}, Effort.QUICK)
     sys.setswitchinterval(0.001)  # a slider's request should not wait long for its turn at the interpreter
     http.compress_ahead(app)
+    gc.set_threshold(700)  # `main` raised it for loading, but a request's garbage is few objects with large arrays
 
 
 def _finish() -> None:

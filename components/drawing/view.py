@@ -88,6 +88,11 @@ class View:
         self._ensembles: dict[str, Finding[Ensemble]] = {}
         self._deadline: float | None = None
 
+    def close(self) -> None:
+        """It and its results refer to each other, so their arrays would otherwise wait for the garbage collector."""
+        self.results.kept.clear()
+        self._ensembles.clear()
+
     def beside(self, scenario: Scenario, query: Query) -> "View":
         """Of another scenario, within the same request's time."""
         other = View(scenario, query, self.effort, allows=self.allows)

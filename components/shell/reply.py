@@ -33,6 +33,13 @@ def draw(
     query: Query, effort: Effort, upload: Upload | None = None, allows: Callable[[Need], bool] = lambda need: True
 ) -> Json:
     view = View(link.read(query), query, effort, upload, allows)
+    try:
+        return _drawn(view)
+    finally:
+        view.close()
+
+
+def _drawn(view: View) -> Json:
     tab, teaching = tabs.chosen(view), lesson.teach(view)
     shown = tabs.evidence(view, teaching.panels) or [(tab, panel) for panel in tab.panels if panel.offered(view)]
     panels = {panel.id: panel.render(view, home.ghosts, teaching.conceals) for home, panel in shown}
