@@ -79,7 +79,7 @@ class View:
         allows: Callable[[Need], bool] = lambda need: True,
     ) -> None:
         """`allows` says whether the server has room, just now, for work of some kind."""
-        self.allows, self._has_simulated = allows, False
+        self.allows, self._has_simulated, self.polishes = allows, False, True
         self.scenario, self.model, self.query, self.effort = scenario, scenario.model, query, effort
         self.times, self.upload = scenario.times, upload
         self.progress = Progress(pending=effort is Effort.QUICK)
@@ -97,6 +97,7 @@ class View:
         """Of another scenario, within the same request's time."""
         other = View(scenario, query, self.effort, allows=self.allows)
         other._turn = self._turn  # type: ignore[method-assign]
+        other.polishes = self.polishes
         return other
 
     def choice(self, key: str, options: Sequence[str], default: int = 0) -> int:
@@ -240,7 +241,7 @@ class View:
     def _may_add_to(self, runs: int) -> bool:
         """An ensemble's first batch comes even when something else has used up the slice."""
         is_owed, self._has_simulated = not (runs or self._has_simulated), True
-        return is_owed or self._turn(_need(runs)) is not None
+        return is_owed or ((self.polishes or runs < USEFUL_RUNS) and self._turn(_need(runs)) is not None)
 
     def _has_room(self) -> bool:
         """For a sweep's long slice. In a crowd it gets half the usual one."""

@@ -32,7 +32,7 @@ QUICK_PER_CLIENT = 3
 PATIENCE = 1.5  # seconds in the queue
 CROWD = 4  # other clients that began something within `_LATELY`
 _LATELY = 2.5  # seconds
-_SLOW_START = 0.25  # seconds in the queue, for a first batch: after that only first batches are computed for a while
+_SLOW_START = 0.25  # seconds queued, for one of a crowd of first batches: then only those are computed for a while
 _BRIEF = 0.1  # seconds. Threads that share the interpreter slow each other, so work this brief is waited for.
 _KEEPING_UP = 12  # in the queue
 _WHILE = 1.0  # seconds
@@ -165,9 +165,10 @@ def _take(turn: Turn, work: Callable[[], Result]) -> Result:
         _call_next()
     arrived = time.monotonic()
     while not turn.called.wait(_SLOW_START / 2) and (waited := time.monotonic() - arrived) < PATIENCE:
-        if turn.need is Need.FIRST and waited > _SLOW_START:
-            _strained_until[0] = time.monotonic() + _WHILE
         with _mutex:
+            is_late = turn.need is Need.FIRST and waited > _SLOW_START
+            if is_late and sum(each.need is Need.FIRST for each in _waiting) >= CROWD:
+                _strained_until[0] = time.monotonic() + _WHILE
             _call_next()
     with _mutex:
         if turn not in _running:

@@ -30,9 +30,15 @@ OUR_FAULT = "This could not be computed, through a fault of ours. Try other sett
 
 @np.errstate(all="ignore")  # a figure leaves a gap where a value is not finite
 def draw(
-    query: Query, effort: Effort, upload: Upload | None = None, allows: Callable[[Need], bool] = lambda need: True
+    query: Query,
+    effort: Effort,
+    upload: Upload | None = None,
+    allows: Callable[[Need], bool] = lambda need: True,
+    polishes: bool = True,
 ) -> Json:
+    """Unless it `polishes`, an ensemble stops at a useful size, which leaves the time to the exact answer."""
     view = View(link.read(query), query, effort, upload, allows)
+    view.polishes = polishes
     try:
         return _drawn(view)
     finally:
@@ -78,16 +84,18 @@ def _nearest_good(query: Query, error: InputError) -> Json:
     return {}
 
 
-def _respond(ask: Ask, allows: Callable[[Need], bool] = lambda need: True) -> Json:
+def _respond(ask: Ask, turn: admission.Turn | None = None) -> Json:
     try:
-        return draw(ask.query, Effort.FULL if ask.settled else Effort.QUICK, ask.upload, allows)
+        if turn is None:
+            return draw(ask.query, Effort.QUICK, ask.upload)
+        return draw(ask.query, Effort.FULL, ask.upload, turn.allows, polishes=turn.need is Need.POLISH)
     except InputError as error:
         return (_nearest_good(ask.query, error) if ask.blank else {}) | {"error": refusal(error)}
 
 
 def _in_turn(ask: Ask) -> Json:
     def work(turn: admission.Turn) -> tuple[Json, Need]:
-        reply = _respond(ask, turn.allows)
+        reply = _respond(ask, turn)
         progress = reply.get("progress", {})
         need = max(Need.USEFUL, progress.get("need") or Need.USEFUL)
         progress["resting"] = bool(progress.get("pending")) and turn.must_rest(need)

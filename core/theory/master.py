@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from core.ground.arrays import Flags, Floats
+from core.ground.arrays import Flags, Floats, Integers
 from core.ground.errors import InputError, LimitError
 from core.ground.jit import brief_kernel
 from core.ground.limits import COMMAND, PAGE, Budget
@@ -58,13 +58,14 @@ class Recorder:
         self.scenario, self.species = scenario, len(scenario.model.species)
         self._derived = len(scenario.model.outputs) > self.species
         self._revivable = [k for k in range(self.species) if scenario.lifelines(k) != [k]]
+        self._is_constant = scenario.model.is_constant
         self._known: dict[object, Flags] = {}
         self._rows: list[tuple[float, Floats, Floats, Floats]] = []
         self._last: Floats | None = None
 
     def measure(self, time: float, counts: Floats, p: Floats) -> tuple[Floats, Floats, Floats]:
         """The mean, the covariance, and the probability that each species is extinct."""
-        if p is self._last and time == self._rows[-1][0] and self.scenario.model.is_constant:
+        if p is self._last and time == self._rows[-1][0] and self._is_constant:
             return self._rows[-1][1:]
         if self.species == 1 and not (self._derived or self._revivable):
             _one_count(np.ascontiguousarray(counts[0], float), np.ascontiguousarray(p), out := np.empty(3))
@@ -75,14 +76,14 @@ class Recorder:
         mean = values[:, 0] + (values - values[:, :1]) @ p
         centred, gone = values - mean[:, None], counts == 0
         if self._revivable and (doubtful := gone[self._revivable].any(axis=0)).any():
-            if (key := (counts[:, doubtful].tobytes(), self.scenario.model.is_constant or time)) not in self._known:
+            if (key := (counts[:, doubtful].tobytes(), self._is_constant or time)) not in self._known:
                 self._known = {key: self.scenario.extinct(counts[:, doubtful], time)}
             gone[:, doubtful] = self._known[key]
         return mean, (centred * p) @ centred.T, gone @ p
 
     def record(self, time: float, counts: Floats, p: Floats) -> None:
         """A time that comes twice is that of a jump, and its first row is measured by the rules before it."""
-        is_first = not self.scenario.model.is_constant and self._rows and self._rows[-1][0] != time
+        is_first = not self._is_constant and self._rows and self._rows[-1][0] != time
         self._rows.append((time, *self.measure(np.nextafter(time, 0) if is_first else time, counts, p)))
         self._last = p
 
@@ -180,7 +181,7 @@ def summarise_distributions(
         for k in range(species):
             values, q = _marginal(counts[k], p) if joint else (counts[k], p)
             values, q = np.ascontiguousarray(values, float), np.ascontiguousarray(q)
-            zero[i, k], highest[k] = _bin(histogram, modes, i, k, values, q), max(highest[k], values[0], values[-1])
+            zero[i, k], highest[k] = _bin(*histogram, modes, i, k, values, q), max(highest[k], values[0], values[-1])
     if not np.isfinite(covariance).all():
         raise InputError(_UNDEFINED)
     parts = mean, covariance, zero.clip(0, 1), extinct.clip(0, 1), histogram, float(lost), highest
@@ -197,8 +198,20 @@ def _marginal(counts: Floats, p: Floats) -> tuple[Floats, Floats]:
 
 
 @brief_kernel
-def _bin(histogram: Histogram, modes: Floats, time: int, species: int, counts: Floats, p: Floats) -> float:
-    """The counts rise or fall steadily. Returns the probability of zero, which is in no bin."""
+def _bin(
+    firsts: Integers,
+    widths: Integers,
+    weights: Floats,
+    modes: Floats,
+    time: int,
+    species: int,
+    counts: Floats,
+    p: Floats,
+) -> float:
+    """The counts rise or fall steadily. Returns the probability of zero, which is in no bin.
+
+    It takes a `Histogram` as its three arrays, since working out a tuple's type would take longer than the binning.
+    """
     zero = total = 0.0
     for i in range(len(p)):
         zero += p[i] * (counts[i] == 0)
@@ -211,14 +224,14 @@ def _bin(histogram: Histogram, modes: Floats, time: int, species: int, counts: F
         first = i if first < 0 and seen >= total * _HIDDEN_TAIL else first
         last = i if last < 0 and seen >= total * (1 - _HIDDEN_TAIL) else last
     low, high = int(min(counts[first], counts[last])) - 1, int(max(counts[first], counts[last])) - 1
-    step = histogram.width[time, species]
+    step = widths[time, species]
     width = step * (1 + (high - low) // (step * (BINS - 2)))
-    histogram.first[time, species], histogram.width[time, species] = low // width, width
+    firsts[time, species], widths[time, species] = low // width, width
     begin, end, current, best = low // width * width, (high // width + 1) * width, -1, 0.0
     for i in range(len(p)):
         if begin < counts[i] <= end:
             place = int((counts[i] - 1 - begin) / width)
-            histogram.weights[time, species, place] += max(p[i], 0.0)
+            weights[time, species, place] += max(p[i], 0.0)
             if place != current or p[i] >= best:
                 modes[time, species, place], current, best = counts[i], place, p[i]
     return zero
