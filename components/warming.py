@@ -29,10 +29,15 @@ from core.formats import link
 from core.ground import jit, processors
 from core.hosting.server import Unfinished
 from core.model.catalog import built_in
+from core.theory.equilibria import long_run
 from core.theory.master import solve_master_equation
 from core.theory.next_order import corrected
 
 _ROOT = str(Path(__file__).parent.parent)
+_PREDICT = """import gc; gc.disable()
+from core.formats.link import read
+from core.theory.lna import predict
+predict(read({})); gc.freeze()"""
 _helpers: list[subprocess.Popen[bytes]] = []
 
 
@@ -55,14 +60,27 @@ def _compute_presets() -> None:
 _PARTS: dict[str, Callable[[], None]] = {"simulators": load_kernels, "rest": _load_the_rest}
 
 
-def _helper(part: str, **settings: str) -> subprocess.Popen[bytes]:
-    """It ends when its input is closed, as it is when this process ends. Ctrl+C does not reach it."""
+def _python(*arguments: str, **settings: str) -> subprocess.Popen[bytes]:
+    """Ctrl+C does not reach it."""
     paths = os.pathsep.join(filter(None, [_ROOT, os.environ.get("PYTHONPATH")]))
     environment = {**os.environ, "PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1", **settings}
-    command = [sys.executable, "-P", "-m", __spec__.name, part]
-    return subprocess.Popen(
-        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment, start_new_session=True
-    )
+    command = [sys.executable, "-P", *arguments]
+    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment, process_group=0)
+
+
+def _helper(part: str, **settings: str) -> subprocess.Popen[bytes]:
+    """It has a low priority, and ends when its input is closed, as it is when this process ends."""
+    helper = _python("-m", __spec__.name, part, **settings)
+    if sys.platform != "win32":
+        with suppress(OSError):
+            os.setpriority(os.PRIO_PROCESS, helper.pid, 15)
+    return helper
+
+
+def _compile_the_theory() -> None:
+    """On two cores: a brief helper takes the path over time, and this process the equilibria."""
+    with _python("-c", _PREDICT):
+        long_run(link.read({}))
 
 
 def _wait_for_helpers() -> None:
@@ -101,6 +119,7 @@ def begin(app: Dash) -> Unfinished | None:
     is_compiled = jit.is_compiled()
     if not is_compiled and jit.can_keep():
         with suppress(OSError):
+            _compile_the_theory()
             _helpers.extend(map(_helper, _PARTS))
     _open_the_page(app)
     if is_compiled:
@@ -113,8 +132,6 @@ def begin(app: Dash) -> Unfinished | None:
 def _help(part: str) -> None:
     """The presets follow, after the server has been told that it need wait no longer."""
     threading.Thread(target=lambda: (os.read(0, 1), os._exit(0)), daemon=True).start()
-    if hasattr(os, "nice"):
-        os.nice(10)
     _PARTS[part]()
     print(flush=True)
     if part == "simulators":

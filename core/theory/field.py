@@ -183,4 +183,13 @@ def growth_rates(scenario: Scenario, counts: Floats, times: Floats | None = None
         return jacobians[:, 0, 0]
     basis = orth(scenario.stoichiometry)
     reduced = basis.T @ np.nan_to_num(jacobians, posinf=1e100, neginf=-1e100) @ basis
+    if basis.shape[1] == 2:
+        return _largest_of_two(*reduced.reshape(-1, 4).T)
     return np.asarray(np.linalg.eigvals(reduced).real.max(axis=1)) if basis.size else np.zeros(len(jacobians))
+
+
+def _largest_of_two(a: Floats, b: Floats, c: Floats, d: Floats) -> Floats:
+    """The same for the matrices [[a, b], [c, d]], far sooner than LAPACK. A small root follows from their product."""
+    middle, root = (a + d) / 2, np.sqrt(np.maximum(((a - d) / 2) ** 2 + b * c, 0))
+    cancels = (middle < 0) & (root > 0)
+    return np.asarray(np.divide(a * d - b * c, middle - root, out=middle + root, where=cancels))

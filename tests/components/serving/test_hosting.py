@@ -1,3 +1,4 @@
+import gc
 import mimetypes
 import re
 import threading
@@ -16,6 +17,7 @@ from core.hosting import solvers
 from core.hosting.cache.folder import BoundedFolder
 from core.hosting.cache.store import Store
 from core.simulation.batches import Batches
+from core.simulation.ensemble import Ensemble
 from core.theory.propagator import Propagator
 from tests.servers import callback_body, wait_until
 
@@ -210,3 +212,36 @@ def test_nothing_but_the_scenario_is_downloaded_while_the_simulator_is_prepared(
     monkeypatch.setattr(admission, "ready", threading.Event())
     assert "content" in downloads.export({"what": "scenario"})
     assert "being prepared" in downloads.export({"what": "data"})["error"]
+
+
+def test_a_second_batch_of_runs_waits_for_the_exact_answer(monkeypatch):
+    store = Store(None)
+    monkeypatch.setattr(solvers, "store", lambda: store)
+    asked, early = {"client": "alone", "settled": True, "query": {"N": "123", "sim.runs": "3000"}}, []
+    while "exact" not in str((found := reply.answer(asked))["figures"]):
+        early.append(found["progress"]["done"])
+    assert max([*early, found["progress"]["done"]]) <= priority.USEFUL_RUNS
+
+
+@pytest.mark.parametrize("query", [{"N": "77"}, {"N": "</script>é"}, {"model": "\ud800"}, {"model": "crowley"}])
+def test_the_short_way_to_a_reply_gives_what_dash_would(query):
+    server, body = build_app().server, callback_body({"id": 3, "query": query})
+    direct = server.test_client().post("/_dash-update-component", json=body)
+    hooks = server.before_request_funcs[None]
+    hooks.remove(next(each for each in hooks if each.__name__ == "shortcut"))
+    usual = server.test_client().post("/_dash-update-component", json=body)
+    assert (direct.status_code, direct.json) == (usual.status_code, usual.json) and direct.status_code == 200
+
+
+def test_a_replys_runs_are_freed_without_the_garbage_collector():
+    def held():
+        return sum(isinstance(each, Ensemble) for each in gc.get_objects())
+
+    gc.collect()
+    gc.disable()
+    try:
+        before = held()
+        assert reply.answer({"client": "tidy", "settled": True, "query": {"sim.runs": "50"}})["progress"]["done"]
+        assert held() == before
+    finally:
+        gc.enable()

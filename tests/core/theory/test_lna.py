@@ -3,6 +3,7 @@ import pytest
 
 from core.ground.errors import InputError, LimitError
 from core.methods import solve
+from core.theory.field import Field, growth_rates, survey
 from core.theory.lna import predict
 from tests.scenarios import scenario
 
@@ -49,3 +50,10 @@ def test_a_rate_that_is_negative_only_between_whole_counts_is_no_fault():
     chosen = scenario("2 X -> Y; X*(X - 1)/2\nX -> ; X\nX = 4; Y = 0")
     assert predict(chosen).mean[-1, 0] < 0.1
     assert solve(chosen).mean[-1, 0] < 0.1
+
+
+@pytest.mark.parametrize("name", ["crowley", "predator-prey", "plants", "gene-expression"])
+def test_the_growth_of_fluctuations_in_two_species_is_the_largest_eigenvalue(name):
+    chosen, counts = scenario(name), 10 ** np.random.default_rng(1).uniform(-2, 4, (300, 2))
+    wanted = np.linalg.eigvals(survey(Field.of(chosen), counts).jacobian).real.max(axis=1)
+    assert growth_rates(chosen, counts) == pytest.approx(wanted, rel=1e-9, abs=1e-12)
