@@ -67,7 +67,8 @@ def _shared(own: Json, other: Json, view: View, earlier: View) -> Json:
 
 
 def _meaning(axis: Json) -> tuple[str, bool]:
-    return axis["title"]["text"].removesuffix(" (log scale)"), "tickprefix" in axis
+    """Whatever its scale, and any key to a season."""
+    return axis["title"]["text"].partition("  (")[0].removesuffix(" (log scale)"), "tickprefix" in axis
 
 
 def haunted(picture: Picture, before: Picture, view: View, earlier: View) -> Picture:

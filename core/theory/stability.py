@@ -105,8 +105,9 @@ def _beside_a_kink(flow: Flow, state: Floats, here: Local) -> Local | None:
     for side in (-1, 1):
         probe = state + side * 1e-9 * max(state.max(), 1.0) * along
         if probe.min() >= 0 and np.all((probe > 1e-3) | (np.abs(along) < 1e-9)):
-            there = flow.at(probe)
-            jumps = np.abs(there.jacobian - here.jacobian).max() > 1e-4 * there.gross.max()
+            there, further = flow.at(probe), flow.at(2 * probe - state)
+            bend = np.abs(further.jacobian - there.jacobian).max()  # a smooth slope changes as much again
+            jumps = np.abs(there.jacobian - here.jacobian).max() > max(1e-4 * there.gross.max(), 100 * bend)
             if jumps and np.abs(np.linalg.eigvals(basis.T @ there.jacobian @ basis)).min() > 1e-4 * there.gross.max():
                 return there
     return None

@@ -13,7 +13,9 @@ def test_a_question_is_answered_in_two_moves_and_a_click_moves_the_sliders(visit
     page = visitor.open({"sim.runs": 64})
     page.select_option("#model", "sir")
     page.get_by_role("tab", name="Sweep").click()
-    expect(visitor.reading("sweep-chance")).to_contain_text("Now: 48")
+    expect(visitor.reading("sweep-chance")).to_contain_text(
+        re.compile(r"Now: 4[6-9]")
+    )  # 48 %, within 4 standard errors
     click(page, "sweep-equilibria", 0.5, 0.5)
     expect(visitor.box("beta")).to_have_value(re.compile(r"^2\.(39|4|41)$"))
     visitor.wait()

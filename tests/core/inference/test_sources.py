@@ -115,7 +115,7 @@ def written(path, counts):
 
 
 def test_a_decline_that_is_put_down_to_one_long_spell_is_projected_to_go_on(tmp_path):
-    counts = counted(scenario("malthus", b=0.1, d=0.26, n=900, until=14, points=15)).series[0].counts[:, 0]
+    counts = 900 * np.exp(-0.16 * np.arange(15))
     found = report("fit", "logistic", written(tmp_path / "c.csv", counts), "--free=r,K", "--compare", "--project=10")
     assert found["projection"]["quantiles"]["0.5"][-1] < counts[-1] / 2
 

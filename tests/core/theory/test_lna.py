@@ -5,7 +5,7 @@ from core.ground.errors import InputError, LimitError
 from core.methods import solve
 from core.theory.field import Field, growth_rates, survey
 from core.theory.lna import predict
-from tests.scenarios import scenario
+from tests.scenarios import ENRICHED, scenario
 
 
 @pytest.mark.parametrize(
@@ -52,7 +52,7 @@ def test_a_rate_that_is_negative_only_between_whole_counts_is_no_fault():
     assert solve(chosen).mean[-1, 0] < 0.1
 
 
-@pytest.mark.parametrize("name", ["crowley", "predator-prey", "plants", "gene-expression"])
+@pytest.mark.parametrize("name", ["crowley", ENRICHED, "plants", "gene-expression"])
 def test_the_growth_of_fluctuations_in_two_species_is_the_largest_eigenvalue(name):
     chosen, counts = scenario(name), 10 ** np.random.default_rng(1).uniform(-2, 4, (300, 2))
     wanted = np.linalg.eigvals(survey(Field.of(chosen), counts).jacobian).real.max(axis=1)
