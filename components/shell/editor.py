@@ -31,9 +31,8 @@ _HELP = (
     ("at (time >= 20): n = binomial(n, 0.1)", "a crash"),
     ("at (n > 300): n = 100", "a cull"),
     ("x' = r*x - c*x^2", "an equation, which needs a system size"),
-    ("+ - * / ^ exp ln log10 sqrt abs min max sin cos tan tanh", ""),
-    ("floor ceil piecewise < <= == != && || !", ""),
-    ("Antimony can be pasted as it is.", ""),
+    ("+ - * / ^ exp ln log10 sqrt abs min max sin cos tan tanh floor ceil", "functions"),
+    ("piecewise < <= == != && || !", "conditions"),
 )
 
 
@@ -66,7 +65,8 @@ def layout() -> Component:
             html.P(id="editor-problem", className="problem", role="alert"),
             html.P(id="draft", className="note"),
             html.Div(buttons, className="buttons"),
-            html.Pre("\n".join(f"{code:27} {words}" for code, words in _HELP)),
+            html.Dl([cell for code, words in _HELP for cell in (html.Dt(code), html.Dd(words))]),
+            html.P("Antimony can be pasted as it is.", className="note"),
             dcc.Store(id="edit"),
             dcc.Store(id="edited"),
         ],

@@ -101,7 +101,11 @@ def with_error(value: float, error: float) -> str:
     if not (math.isfinite(value) and math.isfinite(error) and error > 1e-12 * abs(value)):
         return readable(value)
     digits = max(1, math.floor(math.log10(max(abs(value), error))) - math.floor(math.log10(error)) + 1)
-    return f"{readable(value, digits)} ± {readable(error, 1)}"
+    said, margin = readable(value, digits), readable(error, 1)
+    if re.fullmatch(r"−?[0-9,.]+ 0\.[0-9]+", f"{said} {margin}"):  # as 50.0 ± 0.7
+        whole, _, decimals = said.partition(".")
+        said = f"{whole}.{decimals.ljust(len(margin) - 2, '0')}"
+    return f"{said} ± {margin}"
 
 
 def percent(share: float) -> str:

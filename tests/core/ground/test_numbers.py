@@ -29,6 +29,7 @@ def test_numbers_past_the_range_of_floats_display():
 def test_an_estimate_keeps_the_digits_that_its_error_supports():
     assert with_error(201.37, 2.9) == "201 ± 3"
     assert with_error(799.613, 0.14) == "799.6 ± 0.1"
+    assert (with_error(50.02, 0.7), with_error(-0.5, 0.013)) == ("50.0 ± 0.7", "−0.50 ± 0.01")
     assert with_error(5, 0) == "5"
 
 
