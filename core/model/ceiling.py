@@ -10,7 +10,7 @@ from functools import reduce
 from core.ground import limits
 from core.ground.errors import InputError, LimitError
 from core.model.bounds import Bounds, bounds
-from core.model.expression import ONE, TIME, Call, Expression, Name, Number, call, lowered, names
+from core.model.expression import ONE, TIME, Call, Expression, Name, Number, call, lowered, names, product
 
 Pair = tuple[Expression, Expression]  # the least and the greatest
 
@@ -44,9 +44,13 @@ class Ceiling:
         if TIME not in (used := names(node)):
             return node, node
         if not (isinstance(node, Call) and self.chancy.intersection(used)):
+            low, high = bounds(node, self.ranges)
+            if low == high:  # as when a slider has switched that part off
+                return (same := Number(float(low))), same
             self.drivers += [node] * (node not in self.drivers)
             least, most = map(Name, driver_names(self.drivers.index(node)))
             return least, most
+        node = _regrouped(node)
         operation, first, second = node.operation, node.operands[0], node.operands[-1]
         if operation == "/" and TIME in names(second) and not self.chancy.intersection(names(second)):
             return self._pair(call("*", first, call("/", ONE, second)))
@@ -81,6 +85,19 @@ class Ceiling:
             "The simulation cannot bound a rate that divides by, or takes a power of, something that mixes time with "
             "counts and may change sign. Put that part inside abs(…)."
         )
+
+
+def _regrouped(node: Call) -> Call:
+    """A product with its timeless factors together, so that they are multiplied once for both ends."""
+
+    def factors(part: Expression) -> list[Expression]:
+        if isinstance(part, Call) and part.operation == "*" and TIME in names(part):
+            return [each for side in part.operands for each in factors(side)]
+        return [part]
+
+    timeless = [each for each in factors(node) if TIME not in names(each)]
+    timed = [each for each in factors(node) if TIME in names(each)]
+    return call("*", product(*timed), product(*timeless)) if len(timeless) > 1 else node
 
 
 def _size(x: Pair) -> Pair:
