@@ -34,7 +34,9 @@ from core.theory.master import solve_master_equation
 from core.theory.next_order import corrected
 
 _ROOT = str(Path(__file__).parent.parent)
-_PREDICT = """import gc; gc.disable()
+_PREDICT = """import gc, os, threading
+gc.disable()
+threading.Thread(target=lambda: (os.read(0, 1), os._exit(0)), daemon=True).start()
 from core.formats.link import read
 from core.theory.lna import predict
 predict(read({})); gc.freeze()"""
@@ -79,8 +81,9 @@ def _helper(part: str, **settings: str) -> subprocess.Popen[bytes]:
 
 def _compile_the_theory() -> None:
     """On two cores: a brief helper takes the path over time, and this process the equilibria."""
-    with _python("-c", _PREDICT):
+    with _python("-c", _PREDICT) as helper:
         long_run(link.read({}))
+        helper.wait()  # first, since it too ends when its input is closed
 
 
 def _wait_for_helpers() -> None:

@@ -47,7 +47,8 @@ class Panel:
         picture = self.picture(view)
         if with_ghost and picture.traces and (earlier := ghost(view)):
             picture = haunted(picture, self.picture(earlier), view, earlier)
-            view.progress.pending |= earlier.progress.pending
+            if earlier.progress.need is not None:
+                view.progress.wait(earlier.progress.need)
         if conceals and not picture.stage:
             traces = [each for each in picture.traces if each.get("line", {}).get("color") != "--muted"]
             traces = [each for each in traces if not each.get("tells")]

@@ -28,6 +28,7 @@ class Unfinished(NamedTuple):
 
 def serve(build: Callable[[], Flask], host: str, port: int, workers: int, open_browser: bool) -> None:
     signal.signal(signal.SIGTERM, lambda *_: os._exit(0))  # as process 1 of a container it would be ignored until ready
+    signal.signal(signal.SIGINT, lambda *_: os._exit(130))  # the compiler's callbacks would swallow an exception
     _check_address(host, port)
     print("Getting ready. On a first start the theory comes first, and the simulator about a minute later.", flush=True)
     application = build()

@@ -106,7 +106,7 @@ class _Integrator:
             lately = np.abs([row for _, row in steps[len(steps) // 2 :: 1 + len(steps) // 400]])
             rounding = _rounding(self.field, lately.min(axis=0), time)
             if (lost := rounding > 10 * (self.floor + TOLERANCE * lately.max(axis=0))).any():
-                self.floor = np.where(lost, rounding, self.floor)
+                self.floor = np.where(lost | (np.arange(len(y)) >= len(self.field.drift)), rounding, 0).clip(self.floor)
                 raise _TooFineError
 
     def _jacobian(self, y: Floats, time: float) -> Floats:

@@ -245,3 +245,12 @@ def test_a_replys_runs_are_freed_without_the_garbage_collector():
         assert held() == before
     finally:
         gc.enable()
+
+
+def test_a_ghost_is_finished_after_the_scenario_in_front_of_it(monkeypatch):
+    store = Store(None)
+    monkeypatch.setattr(solvers, "store", lambda: store)
+    query = {"N": "60", "sim.runs": "2000"}
+    for asked in (query, {**query, "view.ghost": "N=50&sim.runs=2000"}):
+        replies = (reply.answer({"client": "haunted", "settled": True, "query": asked}) for _ in range(100))
+        assert any(not each["progress"]["pending"] for each in replies)
