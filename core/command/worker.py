@@ -1,5 +1,6 @@
 """The `worker` command."""
 
+import gc
 from argparse import ArgumentParser, Namespace
 
 from core.command.options import whole
@@ -16,4 +17,5 @@ def execute(options: Namespace) -> None:
     from core.hosting.cluster import work
     from core.sweeps.points import measure
 
+    gc.set_threshold(700)  # `main` raised it for loading, but a task's garbage is few objects with large arrays
     work(whole("--threads", options.threads, settings.cores, 256), measure)

@@ -95,8 +95,9 @@ def _regrouped(node: Call) -> Call:
             return [each for side in part.operands for each in factors(side)]
         return [part]
 
-    timeless = [each for each in factors(node) if TIME not in names(each)]
-    timed = [each for each in factors(node) if TIME in names(each)]
+    timed, timeless = list[Expression](), list[Expression]()
+    for each in factors(node):
+        (timed if TIME in names(each) else timeless).append(each)
     return call("*", product(*timed), product(*timeless)) if len(timeless) > 1 else node
 
 

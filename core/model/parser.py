@@ -84,8 +84,9 @@ class _Reader:
                 elif isinstance(statement, InterventionLine):
                     self.interventions.append((line, statement))
                 elif isinstance(statement, RateRule):
-                    if self.rules.setdefault(statement.name, (line, statement.formula))[1] is not statement.formula:
+                    if statement.name in self.rules:
                         raise InputError(f"{statement.name} already has a rate rule. Keep only one.")
+                    self.rules[statement.name] = line, statement.formula
                     self._mention(line, [statement.name])
                 elif isinstance(statement, Scale):
                     self._declare(line, Declaration("size", (statement.binding.name,)))
