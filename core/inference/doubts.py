@@ -62,12 +62,47 @@ def doubts(likelihood: CensusLikelihood, estimates: Mapping[str, float], replace
     yield from _doubts_about_the_environment(likelihood, estimates)
     if likelihood.scenario.model.kind == "map":
         yield from _doubts_about_draws(likelihood, estimates)
-        line = line_with_a_random_exponent(likelihood.scenario.model.program)
-        if line and likelihood.method == "lna" and likelihood.has_environment(estimates):
-            yield (
-                f"The Gaussian likelihood overlooks that the draw inside exp on line {line} raises the mean. So the "
-                "fitted growth is too high by about half that draw's variance, and a projected risk may be too low."
-            )
+        yield from _doubts_about_exponents(likelihood, estimates)
+        yield from _doubts_about_uncounted_starts(likelihood, estimates)
+
+
+def _doubts_about_exponents(likelihood: CensusLikelihood, estimates: Mapping[str, float]) -> Iterator[str]:
+    """Yield a warning if the Gaussian likelihood is used for any change, although a draw is inside an exponent."""
+    line = line_with_a_random_exponent(likelihood.scenario.model.program)
+    if not line or likelihood.method == "exact" or not likelihood.has_environment(estimates):
+        return
+    if likelihood.method == "lna":
+        yield (
+            f"The Gaussian likelihood overlooks that the draw inside exp on line {line} raises the mean. So the "
+            "fitted growth is too high by about half that draw's variance, and a projected risk may be too low."
+        )
+    else:
+        yield (
+            f"For {np.sum(~likelihood.is_exact):,} of the {len(likelihood.rows):,} changes the likelihood is Gaussian, "
+            f"and overlooks that the draw inside exp on line {line} raises the mean. So the fitted growth may be too "
+            "high, and the intervals are rough."
+        )
+
+
+def _doubts_about_uncounted_starts(likelihood: CensusLikelihood, estimates: Mapping[str, float]) -> Iterator[str]:
+    """Yield a warning if the fit depends on the start of a species that was not counted when a series began."""
+    scenario = likelihood.scenario
+    first_counts = likelihood.counts[np.isnan(likelihood.spans)]
+    assumed = []
+    for name, is_uncounted in zip(scenario.model.species, np.isnan(first_counts).any(axis=0), strict=True):
+        if is_uncounted and _start_matters(likelihood, estimates, name):
+            assumed.append(f"{name} = {readable(scenario.values[name], 6)}")
+    if assumed:
+        yield (
+            f"The fit takes {' and '.join(assumed)} as known at the start, where there is no count. The intervals do "
+            "not allow for a wrong start, so try others."
+        )
+
+
+def _start_matters(likelihood: CensusLikelihood, estimates: Mapping[str, float], species: str) -> bool:
+    """Return whether the likelihood changes when this species starts with one more."""
+    with_one_more = {**estimates, species: likelihood.scenario.values[species] + 1}
+    return likelihood.total(with_one_more) != likelihood.total(estimates)
 
 
 def _doubts_about_draws(likelihood: CensusLikelihood, estimates: Mapping[str, float]) -> Iterator[str]:

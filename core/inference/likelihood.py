@@ -68,7 +68,7 @@ class Sizes(NamedTuple):
     variance: Floats  # (time, species)
     last_covariance: Floats  # (species, species), at the last time
     last_distribution: Floats | None = None  # the probability of each size at the last time, by the forward algorithm
-    # The last mean and covariance of the species and any noisy parameter, by the Kalman filter.
+    # The last mean and covariance of the species and any noisy parameter or kept values, by the Kalman filter.
     last_state: tuple[Floats, Floats] | None = None
 
 

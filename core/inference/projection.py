@@ -24,6 +24,8 @@ from core.inference.kinds import likelihood_of
 from core.inference.likelihood import CensusLikelihood
 from core.inference.optimum import Optimum
 from core.inference.search import Search
+from core.inference.steps import kept_values
+from core.model.catalog import Model
 from core.model.goal import Goal
 from core.scenario import Environment, Scenario
 from core.simulation.sampler import Runs
@@ -33,6 +35,7 @@ QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
 DRAWS = 100
 RUNS = 16  # for each draw
 TIMES = 101  # at which the quantiles are given; a model of steps has fewer if it takes fewer steps
+ALREADY_THERE = "The size is already at or below the level at the last count, so the risk says nothing of the future."
 
 # The Markov chain moves in the coordinates of a `Search`, which are nearly the logarithms of the parameters.
 _PRIOR_SD = 1.5  # of a wide normal prior around the estimates, which keeps the chain from wandering off on a plateau
@@ -70,6 +73,7 @@ class Draw(NamedTuple):
     values: dict[str, float]  # the parameters, and each species' count to start from
     environment: Environment | None
     spell: float = math.nan  # how far the environment is from its mean at the start, or NaN if there is none
+    model: Model | None = None  # to simulate in place of the fitted one, if that has lines under "each run"
 
 
 def latest(census: Census) -> Series:
@@ -106,11 +110,8 @@ def draws(scenario: Scenario, census: Census, optimum: Optimum) -> list[Draw]:
     """Sample `DRAWS` sets of the fitted parameters from their posterior, each with a state to start from."""
     if not scenario.model.is_constant:
         raise NotApplicableError("A projection needs rules that do not change with time.")
-    if scenario.model.kind == "map" and scenario.model.program.each_run.operations:
-        raise NotApplicableError(
-            'There is no projection, since a new run would forget what the counts say about the lines under "each '
-            'run". Make what they draw a parameter, and fit it: the projection then allows for the doubt about it.'
-        )
+    has_kept_values = scenario.model.kind == "map" and bool(scenario.model.program.each_run.operations)
+    model = kept_values.as_parameters(scenario) if has_kept_values else None
     random = np.random.default_rng(scenario.seed)
 
     method = optimum.method
@@ -135,12 +136,17 @@ def draws(scenario: Scenario, census: Census, optimum: Optimum) -> list[Draw]:
         if search.whole:
             values = _with_whole_values(search, values, random)
         drawn, _ = trial.at(values)
-        counts, deviation = _sample_last_state(drawn, values, of_last_series, gaussian, random)
+        kept: dict[str, float] = {}
+        if has_kept_values:
+            counts, kept = _sample_with_kept_values(drawn, values, gaussian, random)
+            deviation = math.nan
+        else:
+            counts, deviation = _sample_last_state(drawn, values, of_last_series, gaussian, random)
         is_count = [scenario.model.is_count(name) for name in scenario.model.species]
         sizes = np.where(is_count, counts.round().clip(0), counts)
         starts = dict(zip(scenario.model.species, sizes.tolist(), strict=True))
         environment = drawn.environment if drawn.environment and drawn.environment.sd else None
-        samples.append(Draw({**drawn.values, **starts}, environment, deviation))
+        samples.append(Draw({**drawn.values, **kept, **starts}, environment, deviation, model))
     return samples
 
 
@@ -223,6 +229,17 @@ def _sample_last_state(
     return counts, deviation
 
 
+def _sample_with_kept_values(
+    scenario: Scenario, values: dict[str, float], gaussian: CensusLikelihood, random: np.random.Generator
+) -> tuple[Floats, dict[str, float]]:
+    """Sample the true sizes at the last count, together with the values that the run drew under "each run"."""
+    moments = gaussian.filtered(values, thorough=False)[1].last_state
+    assert moments
+    state = random.multivariate_normal(*moments, check_valid="ignore")
+    kept = {name: float(state[place]) for name, place in kept_values.places(scenario).items()}
+    return state[: len(scenario.model.species)], kept
+
+
 def pooled(parts: Sequence[tuple[float, Scenario, Sequence[Draw]]]) -> list[tuple[Scenario, float]]:
     """Mix the draws of several fitted models, each given as (weight, scenario, draws), in proportion to their weights.
 
@@ -237,7 +254,9 @@ def pooled(parts: Sequence[tuple[float, Scenario, Sequence[Draw]]]) -> list[tupl
         _, scenario, its_draws = parts[part]
         draw = its_draws[i]
         seed = (scenario.seed * DRAWS + i) % limits.SEED
-        starts.append((replace(scenario, values=draw.values, environment=draw.environment, seed=seed), draw.spell))
+        model = draw.model or scenario.model
+        start = replace(scenario, model=model, values=draw.values, environment=draw.environment, seed=seed)
+        starts.append((start, draw.spell))
     return starts
 
 

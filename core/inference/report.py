@@ -128,6 +128,9 @@ def report(
         try:
             result["projection"] = _project(census, fits, wanted.species, wanted.ahead, wanted.level)
             warnings += projection.cautions([fit.optimum for fit in fits])
+            highest_start = result["projection"]["quantiles"][str(projection.QUANTILES[-1])][0]
+            if highest_start <= result["projection"]["below"]:
+                warnings.append(projection.ALREADY_THERE)
             omits_overshoot = sources.leaves_out_overshoot(accounts) if is_pooled else not main.optimum.overshoots
             if rival and omits_overshoot and overshoot.understates(result["projection"]["risk"]):
                 warnings.append(overshoot.RISK_CAUTION)

@@ -23,7 +23,7 @@ from core.model.expression import LOGICAL, TIME, Call, evaluate, names, walk
 from core.model.steps import faults
 from core.model.steps.program import Draw, Let, Program
 
-_CONTINUOUS = ("normal", "lognormal", "gamma", "beta", "uniform")
+CONTINUOUS = ("normal", "lognormal", "gamma", "beta", "uniform")
 _NOT_SMOOTH = (*LOGICAL, "min", "max", "abs", "round", "floor", "ceil", "sin", "cos", "tan")
 _MOST_OUTCOMES = 8  # of the discrete draws together
 _SCORES = np.linspace(-20, 20, 41)  # x is first sought between the quantiles at these normal scores
@@ -41,7 +41,7 @@ def applies(program: Program) -> bool:
     """
     if len(program.species) > 1 or program.counts or program.each_run.operations:
         return False
-    continuous = [draw for draw in program.step.draws if draw.distribution in _CONTINUOUS]
+    continuous = [draw for draw in program.step.draws if draw.distribution in CONTINUOUS]
     discrete = [draw for draw in program.step.draws if draw.distribution in ("bernoulli", "choice")]
     if len(continuous) != 1 or len(discrete) + 1 < len(program.step.draws) or outcomes(program) > _MOST_OUTCOMES:
         return False
@@ -66,7 +66,7 @@ def outcomes(program: Program) -> int:
 
 def _options(program: Program) -> dict[str, range]:
     """Return the indices of the possible outcomes of each discrete draw, by the draw's name."""
-    discrete = [draw for draw in program.step.draws if draw.distribution not in _CONTINUOUS]
+    discrete = [draw for draw in program.step.draws if draw.distribution not in CONTINUOUS]
     return {draw.name: range(2 if draw.distribution == "bernoulli" else len(draw.arguments)) for draw in discrete}
 
 

@@ -247,7 +247,10 @@ class StepLikelihood(CensusLikelihood):
         is_count = [name in self.program.counts for name in self.program.species]
         means, covariances = found.means[:, :species], found.covariances[:, :species, :species]
         sizes = Sizes(
-            np.where(is_count, means.clip(0), means), np.einsum("tii->ti", covariances).clip(0), covariances[-1]
+            mean=np.where(is_count, means.clip(0), means),
+            variance=np.einsum("tii->ti", covariances).clip(0),
+            last_covariance=covariances[-1],
+            last_state=(found.means[-1], found.covariances[-1]),
         )
         return np.column_stack([log_probability, mean, variance]), sizes
 

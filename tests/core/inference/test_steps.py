@@ -11,7 +11,7 @@ from core.inference import growth, projection, sources
 from core.inference.counting import EXACTLY, Counting
 from core.inference.fit import DROP, fit, maximise
 from core.inference.kinds import likelihood_of
-from core.inference.steps import random_years
+from core.inference.steps import kept_values, random_years
 from core.model import catalog
 from core.scenario import Scenario
 from tests.censuses import counted, ricker, stepped
@@ -229,6 +229,54 @@ def test_the_projected_risk_allows_for_doubt_about_the_survival():
     true = integrate.trapezoid(weights * (1 - survival**ahead) ** 14) / integrate.trapezoid(weights)
     assert found.risk == pytest.approx(true, abs=ERRORS * found.error)
     assert found.times.tolist() == list(range(7)) and (found.quantiles[:, 0] == 14).all()
+
+
+def test_a_projection_keeps_what_the_counts_say_of_a_value_drawn_for_the_run():
+    """With a flat prior on mu, the next value of a walk with unit noise is normal about its mean drift."""
+    chosen = steps("x = x + normal(drift, 1)", before="each run:\ndrift = normal(mu, 3)\nend\n", mu=1, x=0)
+    sizes = 50 + np.cumsum(np.random.default_rng(3).normal(-1, 1, 21))
+    counts, ahead = table(sizes), 10
+    draws = projection.draws(chosen, counts, maximise(chosen, counts, ["mu"]))
+    drift = np.diff(sizes).mean()
+    drawn = [draw.values["drift"] for draw in draws]
+    assert np.mean(drawn) == pytest.approx(drift, abs=ERRORS * (20 * len(draws)) ** -0.5)
+
+    level = round(sizes[-1] + ahead * drift)
+    random = np.random.default_rng(0)
+    walks = random.normal(random.normal(drift, 20**-0.5, 100_000), 1, (ahead, 100_000)).cumsum(axis=0)
+    found = projection.project(projection.pooled([(1.0, chosen, draws)]), 0, ahead, level)
+    assert found.risk == pytest.approx(np.mean(sizes[-1] + walks.min(axis=0) <= level), abs=ERRORS * found.error)
+
+
+@pytest.mark.parametrize("line", ["K = poisson(m)", "K = round(normal(m, 2))", "K = choice(m, 20)"])
+def test_a_whole_value_drawn_for_the_run_is_not_projected(line):
+    chosen = steps("n = binomial(K, 0.5)", before=f"each run:\n{line}\nend\n", m=30, n=10)
+    with pytest.raises(InputError, match="whole, or one of a few"):
+        kept_values.as_parameters(chosen)
+
+
+def test_a_start_that_was_not_counted_is_named_only_if_it_matters():
+    def doubts_of(chosen, free):
+        counts = np.full((6, 2), np.nan)
+        counts[:, chosen.model.species.index("A")] = [120, 135, 131, 135, 129, 124]
+        return " ".join(maximise(chosen, table(counts), [free]).doubts)
+
+    assert "takes J = 80 as known" in doubts_of(steps(STAGES, f=1.2, g=0.3, A=1, J=80), "f")
+    assert "as known" not in doubts_of(steps("J = poisson(f*A); A = poisson(f*A)", f=1, A=1, J=80), "f")
+
+
+def test_gaps_in_a_lognormal_walk_are_said_to_make_the_fit_rough():
+    chosen, sizes = steps("N = N*exp(normal(mu, 0.2))", mu=0.1, N=1), [100, 120, 95, 160, 170]
+    assert not maximise(chosen, table(sizes), ["mu"]).doubts
+    assert "For 1 of the 4 changes" in maximise(chosen, table(sizes, [0, 1, 2, 6, 7]), ["mu"]).doubts[0]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("below", "is_there"), [(4, True), (3, False)])
+def test_a_size_that_is_already_at_the_level_is_said_to_be(tmp_path, below, is_there):
+    (path := tmp_path / "c.csv").write_text("year,n\n0,9\n1,6\n2,7\n3,4\n")
+    found = report("fit", "annual", path, "--free=f", "--project=2", f"--below={below}")
+    assert (projection.ALREADY_THERE in found["warnings"]) == is_there
 
 
 @pytest.mark.parametrize(
