@@ -186,7 +186,7 @@ def _compare(
     scenario: Scenario, census: Census, free: Sequence[str], counting: Counting, progress: Progress
 ) -> list[sources.Account]:
     """Fit all the accounts of the scatter at once, and show the progress."""
-    steps = 2 * len([*sources.NAMES, sources.OVERSHOOT])  # each account may be fitted by two methods
+    steps = 2 * len([*sources.NAMES, sources.OVERSHOOT]) + 1  # each account by two methods, and Ricker's with spells
     steps_done = progress(steps, "steps of the comparison")
 
     def run_now(step: int, work: Callable[[], sources.Weighed]) -> sources.Weighed:

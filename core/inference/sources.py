@@ -6,6 +6,7 @@ compared by Akaike's (1974) information criterion, AIC, for which lower is bette
 has no counting error, and so only the first two accounts.
 
 A last account, overshoot, is of another model: Ricker's, in steps. It is fitted to the same counts by the same method.
+Its good and bad years may come in spells, if that lowers its AIC.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -41,7 +42,6 @@ COUNTING_CAUTION = (
     "have. If the census is complete, say so"
 )
 
-_NO_SUPPORT = 10.0  # an account that is this far behind in AIC has essentially none (Burnham and Anderson 2002)
 _MOST_EXACT_WORK = 2e9  # for one account by the master equation, before the Gaussian accounts are kept instead
 _SHARE_OF_SMALL_COUNTS = 0.25  # with this many changes to or from a small count, the master equation gets more work
 _LEAST_WEIGHT = 0.05  # an account with a smaller Akaike weight is left out of a projection
@@ -199,7 +199,7 @@ def compare(
 
     `with_overshoot`, Ricker's model is the last account, if it is a rival for this model and these counts.
 
-    The work comes in up to ten parts. `step(i, work)` must return `work()` for part i, or None if that has to wait,
+    The work comes in up to eleven parts. `step(i, work)` must return `work()` for part i, or None if that has to wait,
     and then the result is None too. So a caller can cache the parts and spread them over several requests.
     """
     all_settings = dict(zip(NAMES, settings(scenario, census, free, counting), strict=False))
@@ -230,6 +230,8 @@ def compare(
             return None
         if not cut_short(exact) or (are_small and _have_come_close(exact, accounts)):
             accounts = exact
+    if accounts and signs.alternates:
+        accounts = _trying_spells(scenario, census, accounts, partial(step, len(fitted)), budget.fit)
     if accounts and not any(account.optimum for account in accounts):
         if cut_short(accounts):
             raise LimitError("No account could be fitted within the limit on work. Check the unit of time.")
@@ -240,6 +242,34 @@ def compare(
             )
         raise InputError("The counts are impossible under this model, whatever the source of scatter.")
     return accounts
+
+
+def _trying_spells(
+    scenario: Scenario,
+    census: Census,
+    accounts: list[Account],
+    do: Callable[[Callable[[], Weighed]], Weighed | None],
+    work: float,
+) -> list[Account] | None:
+    """Return the accounts, with spells of good and bad years in Ricker's if it then overshoots with a lower AIC.
+
+    The weather is then a second, unseen species, so this is only for accounts that have the Gaussian likelihood. `do`
+    runs the fit, and the result is None if that has to wait.
+    """
+    *others, without_spells = accounts
+    if not without_spells.optimum or without_spells.optimum.method != "lna":
+        return accounts
+    model = ricker.scenario_for(scenario, census, with_spells=True)
+    assert model
+    setting = Setting(model, [*ricker.FREE, ricker.MEMORY], EXACTLY)
+    try:
+        result = do(partial(_fit_account, census, setting, [without_spells], "lna", work))
+    except LimitError:
+        return accounts
+    if result is None:
+        return None
+    with_spells = Account(OVERSHOOT, setting, *result, signs=without_spells.signs)
+    return [*others, with_spells] if with_spells.overshoots and with_spells.aic < without_spells.aic else accounts
 
 
 def _has_small_counts(scenario: Scenario, census: Census) -> bool:
@@ -378,17 +408,8 @@ def _is_plausible(account: Account) -> bool:
 
 
 def _credible(accounts: Sequence[Account]) -> Sequence[Account]:
-    """Return the accounts from which the best is chosen, and among which a projection is shared.
-
-    AIC alone tells overshoot from counting error poorly, since both put low counts after high ones. But without
-    overshoot the counts seldom alternate as much as `overshoot.signs` asks. So if they do, the accounts that overshoot
-    are preferred, unless they have no support.
-    """
+    """Return the accounts from which the best is chosen, and among which a projection is shared."""
     candidates = accounts if _ricker_is_a_candidate(accounts) else of_the_model(accounts)
-    overshooting = [each for each in candidates if each.optimum and each.overshoots and not each.optimum.is_rejected]
-    has_support = any(each.aic < _lowest_aic(candidates).aic + _NO_SUPPORT for each in overshooting)
-    if has_support and accounts[0].signs.alternates:
-        return overshooting
     return _with_plausible_rates(candidates)
 
 
@@ -507,6 +528,11 @@ def favours_overshoot(accounts: Sequence[Account]) -> bool:
     return winner.overshoots and (winner.name == OVERSHOOT or winner.signs.alternates)
 
 
+def has_spells(account: Account) -> bool:
+    """Return whether this is Ricker's account, with good and bad years that come in spells."""
+    return account.name == OVERSHOOT and ricker.MEMORY in account.setting.free
+
+
 def keeps_random_years(accounts: Sequence[Account]) -> bool:
     """Return whether even the first account has good and bad years, since they are fixed in the model's text."""
     calm = accounts[0].setting.scenario
@@ -538,6 +564,8 @@ def _in_favour_of_overshoot(accounts: Sequence[Account]) -> list[str]:
     if not winner.overshoots:
         return ["Only Ricker's model could be fitted, and at its estimates it does not overshoot."]
     model = "Ricker's model" if winner.name == OVERSHOOT else f"the account {quoted(winner.name)}"
+    if has_spells(winner):
+        model += " with spells of good and bad years"
     others = [account for account in accounts if account.optimum and not account.overshoots]
     if not others or _beats([winner], others):
         sentences = [f"The counts call for overshoot, as in {model}: no account without it fits nearly as well."]
@@ -566,8 +594,10 @@ def _against_overshoot(accounts: Sequence[Account]) -> list[str]:
             outcome = "could not be fitted"
         elif not rival.overshoots:
             outcome = "does not overshoot at its estimates"
-        else:
+        elif _beats([winner], [rival]):
             outcome = "fits worse"
+        else:
+            outcome = "fits no better"
         cause = "overshoot" if rival.signs.alternates else "overshoot or catastrophe"
         return [f"{overshoot.evidence(rival.signs)}, so {cause} is a rival account, though Ricker's model {outcome}."]
     if rival.aic >= winner.aic:

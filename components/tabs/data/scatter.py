@@ -131,6 +131,8 @@ def _caption(view: View, fitted: list[Account], best: Account) -> str:
     if best.name == sources.OVERSHOOT:  # its names are not those of the model that is open
         growth, capacity, cv = (best.optimum.estimates[name] for name in ricker.FREE)
         estimates = f"r = {readable(growth)}, K = {readable(capacity)}, and years that vary by {percent(round(cv, 2))}"
+        if sources.has_spells(best):
+            estimates += f", each correlated with the last ({readable(best.optimum.estimates[ricker.MEMORY], 2)})"
     sentences = [
         sources.verdict(fitted),
         None if sources.named(fitted, sources.OVERSHOOT) else given.overshoot_warning(view, best.overshoots),

@@ -129,8 +129,6 @@ def _doubt_about_the_best(view: View, accounts: list[Account]) -> str | None:
     if best.optimum.replacements > MOST_REPLACEMENTS:
         return "only with very fast births and deaths"
     if rival := sources.close_rival(accounts):
-        if rival.aic < best.aic - sources.CLEAR:
-            return f"by AIC alone {_ACCOUNTS_IN_WORDS[rival.name]} would do better"
         return f"{_ACCOUNTS_IN_WORDS[rival.name]} would do about as well"
     if sources.cut_short(accounts):
         return "a fit was cut short"

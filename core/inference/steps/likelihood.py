@@ -35,7 +35,7 @@ from core.inference.steps import chain, density, gaussian, random_years
 from core.inference.steps.times import in_whole_steps
 from core.scenario import Scenario
 from core.theory.markov_chain.work import Work
-from core.theory.steps.step import one_step
+from core.theory.steps.step import one_step, step_law
 
 _LARGEST_EXACT_COUNT = 100_000  # above this, rounding error in a probability would mislead the search
 _LARGEST_MIXED_COUNT = 2000  # the "mixed" method is exact for single steps up to this, and for gaps at small counts
@@ -67,6 +67,7 @@ class StepLikelihood(CensusLikelihood):
         """Lay out the counts, or refuse them if they are not whole steps apart. The default method is the best."""
         model = scenario.model
         self.program = model.program
+        census = _with_a_column_for_each(census, len(model.species))
         super().__init__(scenario, in_whole_steps(census, model.time_unit), "lna", counting)
         self.census = census
         self.times = np.concatenate([series.times for series in census.series])[self.rows]
@@ -136,12 +137,22 @@ class StepLikelihood(CensusLikelihood):
         return calm
 
     def overshoots(self, changes: Mapping[str, float]) -> bool:
-        """Return whether the mean next size falls as the size rises, at a capacity within the range of the counts."""
-        if len(self.program.species) > 1 or not self.program.is_constant:
+        """Return whether the mean next size falls as the size rises, at a capacity within the range of the counts.
+
+        That is asked of the first species. Any others must go their own way, as the weather does, and are held at
+        their start.
+        """
+        counts = self.counts[:, 0]
+        if not self.program.is_constant or np.isnan(counts).all():
             return False
         scenario, counting = self.at(changes)
-        sizes = np.linspace(self.counts.min(), self.counts.max(), _SEARCHED_SIZES) / counting.p
-        following = one_step(scenario, sizes[:, None]).mean[:, 0]
+        sizes = np.linspace(np.nanmin(counts), np.nanmax(counts), _SEARCHED_SIZES) / counting.p
+        states = np.tile(step_law(scenario).start, (len(sizes), 1))
+        states[:, 0] = sizes
+        step = one_step(scenario, states)
+        if step.jacobian[:, 1:, 0].any():
+            return False
+        following = step.mean[:, 0]
         passes_capacity = (following[:-1] > sizes[:-1]) & (following[1:] <= sizes[1:])
         return bool((passes_capacity & (np.diff(following) < 0)).any())
 
@@ -253,6 +264,15 @@ class StepLikelihood(CensusLikelihood):
             last_state=(found.means[-1], found.covariances[-1]),
         )
         return np.column_stack([log_probability, mean, variance]), sizes
+
+
+def _with_a_column_for_each(census: Census, species: int) -> Census:
+    """Return the census with blank columns for any further species, as when it was read for a model with fewer."""
+    padded = []
+    for series in census.series:
+        blank = np.full((len(series.times), species - series.counts.shape[1]), np.nan)
+        padded.append(series._replace(counts=np.hstack([series.counts, blank])))
+    return replace(census, series=padded)
 
 
 def _log_normal_density(value: Floats, mean: Floats, variance: Floats) -> Floats:
