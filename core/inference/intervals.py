@@ -140,6 +140,10 @@ class _Profile:
                 if self._is_held_back(point.position):
                     return self._end_at("open", None)
                 crossing = last.position + (point.position - last.position) * (_ROOT_OF_DROP - last.root) / rise
+                if outwards * (crossing[k] - bound) > 0:  # the profile is so flat that its secant passes the bound
+                    self.inside.append(point)
+                    step = _LONGEST_STEP
+                    continue
                 end = self._end_at("crossing", crossing)
                 return CutEnd(*end) if jumps_past_end and self._breaks_a_rule(point.position) else end
 

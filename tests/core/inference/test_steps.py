@@ -1,5 +1,7 @@
 """Fits of models of steps, against plain sums and against the values that made the counts."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
@@ -349,6 +351,37 @@ def test_overshoot_is_the_best_account_of_a_population_that_does():
     assert sources.best(accounts).name == "overshoot" and "overshoot" in sources.verdict(accounts)
     assert len({account.optimum.method for account in accounts}) == 1
     assert not sources.leaves_out_overshoot(accounts)
+
+
+def log_likelihood_with_spells(counts, r, K, cv, memory):
+    """This is a plain Kalman filter on the weather, which each count reveals but for its Poisson noise."""
+    weather, variance, total = 1.0, cv**2, 0.0
+    for before, after in pairwise(counts):
+        weather, variance = 1 + memory * (weather - 1), memory**2 * variance + (1 - memory**2) * cv**2
+        usual = before * np.exp(r * (1 - before / K))
+        mean, spread = usual * weather, usual**2 * variance + usual * weather
+        total += np.log(np.diff(stats.norm.cdf([after - 0.5, after + 0.5], mean, spread**0.5))[0])
+        gain = usual * variance / spread
+        weather, variance = weather + gain * (after - mean), variance * (1 - gain * usual)
+    return total
+
+
+@pytest.mark.slow
+def test_overshoot_is_found_within_spells_of_good_and_bad_years():
+    random = np.random.default_rng(0)
+    counts, weather = [500], 1.0
+    for _ in range(60):
+        mean, variance = 1 + 0.6 * (weather - 1), 0.2**2 * (1 - 0.6**2)
+        weather = random.gamma(mean**2 / variance, variance / mean)
+        counts.append(random.poisson(weather * counts[-1] * np.exp(1.9 * (1 - counts[-1] / 500))))
+    accounts = compared(scenario("logistic"), table(counts), ["r", "K"])
+    best = sources.best(accounts)
+    assert sources.has_spells(best) and "spells" in sources.verdict(accounts)
+    assert best.aic == min(account.aic for account in accounts)
+    plain = optimize.minimize(
+        lambda values: -log_likelihood_with_spells(counts, *values), [1.9, 500, 0.2, 0.6], method="Nelder-Mead"
+    )
+    assert best.optimum.log_likelihood == pytest.approx(-plain.fun, abs=0.01)
 
 
 @pytest.mark.slow
