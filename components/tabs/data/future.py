@@ -191,7 +191,10 @@ def _fan_traces(future: Projection, start_time: float, level: float) -> list[Jso
 def _caption(future: Projection, fits: list[Fit], end: str, level: float) -> str:
     """Return sentences on the risk of falling to the level before the time `end`, with any cautions about the fits."""
     if future.quantiles[-1, 0] <= level:
-        return f"The true size is already at or below {readable(level, 13)} at the last count, so no risk is given."
+        return (
+            f"The risk that the true size falls to {readable(level, 13)} says nothing of the future, since it is "
+            "already at or below that at the last count."
+        )
     caption = (
         f"The risk that the true size falls to {readable(level, 13)} at some moment by {end} is "
         f"{_risk_in_words(future)}. That allows for doubt about the fitted values"
