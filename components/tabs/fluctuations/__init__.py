@@ -1,8 +1,11 @@
 """The Fluctuations tab shows how long fluctuations at equilibrium last, their size, and what the environment adds."""
 
+from dataclasses import replace
+
 from components.drawing.controls import species_picker
-from components.drawing.panel import Tab
-from components.tabs.fluctuations import colour, gain, memory, size, spectrum, summary
+from components.drawing.panel import Panel, Tab
+from components.drawing.view import View
+from components.tabs.fluctuations import colour, gain, memory, size, spectrum, steady, summary, unsettled
 from core.model.catalog import Model
 
 
@@ -11,10 +14,22 @@ def _first(model: Model) -> tuple[str, ...]:
     return (memory.PANEL.id, size.PANEL.id) if len(model.species) == 1 else ()
 
 
+def _only_if_steady(panel: Panel) -> Panel:
+    """Return a panel that is left out where there are no steady fluctuations, unless a link asks for it alone."""
+
+    def is_offered(view: View) -> bool:
+        is_asked_for = view.query.get("view.panel") == panel.id
+        return panel.offered(view) and (is_asked_for or not steady.are_absent(view))
+
+    return replace(panel, offered=is_offered)
+
+
+# The first of the steady panels is always offered, since it says why there are none.
+_STEADY = (memory.PANEL, *map(_only_if_steady, (spectrum.PANEL, size.PANEL, colour.PANEL, gain.PANEL)))
 TAB = Tab(
     "fluctuations",
     "Fluctuations",
-    (memory.PANEL, spectrum.PANEL, size.PANEL, colour.PANEL, gain.PANEL),
+    (*_STEADY, unsettled.SPREAD, unsettled.DEPARTURES),
     offered=lambda model: bool(model.species),
     tools=species_picker,
     ghosts=True,

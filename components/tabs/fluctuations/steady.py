@@ -51,6 +51,12 @@ def theory(view: View) -> Fluctuations:
     return required(predicted(view))
 
 
+def are_absent(view: View) -> bool:
+    """Say whether it is settled that no steady fluctuations are predicted."""
+    fluctuations = predicted(view)
+    return not fluctuations and fluctuations is not WAITING
+
+
 def where_steady(draw: Callable[[View], Picture], explains: bool = False) -> Callable[[View], Picture]:
     """Return a way to draw a panel that gives only a sentence where no steady fluctuations are predicted.
 

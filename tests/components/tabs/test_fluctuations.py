@@ -7,7 +7,7 @@ from scipy.linalg import expm, solve_continuous_lyapunov
 
 from components.drawing.fetching import Effort
 from tests.one_line import assert_is_brief, bold, number, presets, said
-from tests.pictures import drawn, words
+from tests.pictures import drawn, trace, words
 from tests.random_models import MORE, Plain, cases, random_model
 from tests.scenarios import ENRICHED
 
@@ -93,10 +93,19 @@ def test_where_the_theory_fails_the_answer_is_the_exact_one():
         ({"model.text": "-> n; piecewise(90, n < 50, 10)\nn -> ; n\nn = 0"}, "does not apply"),
     ],
 )
-def test_without_steady_fluctuations_the_answer_says_why_and_no_panel_draws(query, expected):
+def test_without_steady_fluctuations_the_answer_says_why_and_only_what_changes_with_time_is_drawn(query, expected):
     found = opened(query, Effort.SAMPLE)
     assert expected in said(found)
-    assert not any(panel["traces"] or panel["waiting"] for panel in found["panels"].values())
+    assert [name for name, panel in found["panels"].items() if panel["traces"]] == ["spread", "departures"]
+    assert not any(panel["waiting"] for panel in found["panels"].values())
+
+
+def test_the_spread_of_a_growing_population_is_that_of_the_birth_and_death_process():
+    found = opened({"model": "malthus", "b": 0.6, "d": 0.4, "n": 10, "sim.until": 5}, Effort.FULL)
+    sd = np.sqrt(10 * 5 * np.e * (np.e - 1))
+    for method in ("predicted", "exact"):
+        assert trace(found, "spread", method)["y"][-1] == pytest.approx(sd, rel=1e-4)
+    assert f"predicted {sd:.1f}, exact {sd:.1f}" in found["panels"]["spread"]["reading"]
 
 
 def test_the_spectrum_leads_only_where_there_can_be_a_cycle():
