@@ -35,8 +35,9 @@ _FROM_ZERO = 1e-6  # for a step that ends at zero, where the change may well be 
 _NARROW_ENOUGH = 30  # if the work runs out, a change is still named in a step this many times as wide as was sought
 _ADDED_PER_NEAR_MISS = 8  # for so many values that may locate changes, one more may look for a hidden pair of them
 
-# These describe where the mean ends: at an equilibrium, with its noise and its return time, or on a cycle.
-QUANTITIES = ("equilibrium", "variance", "cv", "return_time", "cycle low", "cycle high")
+# These describe where the mean ends: at an equilibrium, with its noise and its return time, or on a cycle. The last
+# is the rate at which a small population grows, where zero is the only equilibrium.
+QUANTITIES = ("equilibrium", "variance", "cv", "return_time", "cycle low", "cycle high", "growth from zero")
 
 
 class Detail(NamedTuple):
@@ -113,6 +114,7 @@ class _Sweep:
             _value_or_nan(long_run.recovery_time(results)),
             ending.low[species] if isinstance(ending, Cycle) else np.nan,
             ending.high[species] if isinstance(ending, Cycle) else np.nan,
+            _growth_from_zero(analysis),
         ]
         return Sample(value, analysis, points, quantities, "" if variance else variance.reason, results)
 
@@ -211,6 +213,16 @@ def diagram(scenario: Scenario, span: Span, species: int, detail: Detail) -> Dia
 def _is_on_a_bifurcation(middle: Sample, left: Sample, right: Sample) -> bool:
     """Return whether the middle value falls right on a bifurcation, as more exponents are zero than on either side."""
     return bool(left.points or right.points) and middle.degeneracy > max(left.degeneracy, right.degeneracy)
+
+
+def _growth_from_zero(analysis: LongRun) -> float:
+    """Return the rate at which small counts grow, if the only equilibrium has every count at zero, or else NaN."""
+    if len(analysis.equilibria) != 1:
+        return np.nan
+    (equilibrium,) = analysis.equilibria
+    if equilibrium.state.any() or not len(equilibrium.exponents):
+        return np.nan
+    return float(equilibrium.exponents.real.max())
 
 
 def _value_or_nan(finding: Finding[float]) -> float:

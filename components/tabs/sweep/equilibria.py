@@ -24,7 +24,7 @@ _DASH_AND_WIDTH = {"stable": ("solid", 1.4), "unstable": ("dot", 1.6), "neutral"
 _NAME_AND_SYMBOL = {"fold": ("tipping point (fold)", "diamond"), "oscillation": ("onset of swings", "triangle-up")}
 _CHANGES_IN_WORDS = {
     "fold": "two equilibria meet and vanish (a fold)",
-    "exchange": "equilibria trade stability (a threshold)",
+    "exchange": "a different equilibrium becomes the stable one (a threshold)",
     "pitchfork": "one equilibrium branches into three (a pitchfork)",
     "oscillation": "swings change between damped and growing (a Hopf point)",
     "turn": "an equilibrium's stability changes",
@@ -43,6 +43,8 @@ def draw(view: View) -> Picture:
     diagram = curves(view)
     if not diagram.branches:
         return Picture(next(iter(diagram.gaps), "No equilibrium was found in this range."))
+    if _has_only_zero(diagram):
+        return _draw_growth(view, diagram)
     lines = [*_branch_lines(diagram), *_reached_lines(diagram), *_bifurcation_marks(diagram)]
     top_of_lines = figure.span(0, *(line["y"] for line in lines))[1] or 1.0
     top_of_band = figure.span(0, *(branch.counts + 2 * branch.sds for branch in diagram.branches))[1]
@@ -50,6 +52,37 @@ def draw(view: View) -> Picture:
     traces = [*_noise_band(diagram, top), *lines, *true_marks(view, "equilibrium"), *axes.gap_marks(diagram.gaps, 0)]
     y_axis = figure.axis(f"count {view.model.species[view.options.species]}", -0.03 * top, 1.04 * top)
     return Picture(_caption(view, diagram), traces, axes.along(view, y_axis))
+
+
+def _has_only_zero(diagram: Diagram) -> bool:
+    """Say whether every branch is at zero, so that the diagram would be a line along its own axis."""
+    if _has_cycles(diagram) or any(branch.counts.any() for branch in diagram.branches):
+        return False
+    return np.count_nonzero(np.isfinite(diagram.reached["growth from zero"])) > 1
+
+
+def _draw_growth(view: View, diagram: Diagram) -> Picture:
+    """Draw how fast a small population grows at each value: as a rate for events, and as a factor for steps."""
+    is_known = ~np.isnan(diagram.reached["growth from zero"])
+    values = diagram.values[is_known]
+    growth = diagram.reached["growth from zero"][is_known]
+    name, neutral = "growth rate r", 0.0
+    if view.model.kind == "map":
+        name, neutral, growth = "growth factor λ", 1.0, np.exp(growth)
+    traces = [
+        figure.line(values, growth, "predicted"),
+        figure.labelled(figure.guide(values[[0, -1]], np.full(2, neutral), "no change")),
+        *axes.gap_marks(diagram.gaps, neutral),
+    ]
+    caption = f"The only equilibrium found is zero. A small population is predicted to grow where {name[-1]} is above "
+    caption += f"{neutral:g}.{axes.gaps_in_words(view, diagram.gaps)}"
+    y_axis = figure.axis(name, *figure.span(growth, neutral), pad=0.08)
+    return Picture(caption, traces, axes.along(view, y_axis), title="Growth or decline")
+
+
+def _has_cycles(diagram: Diagram) -> bool:
+    """Say whether the mean ends on a cycle at any of the values."""
+    return bool(np.isfinite(diagram.reached["cycle low"]).any())
 
 
 def _joined(pieces: Iterable[Floats]) -> Floats:
@@ -96,7 +129,7 @@ def _reached_lines(diagram: Diagram) -> list[Json]:
     if np.isfinite(reached["equilibrium"]).any():
         line = figure.line(diagram.values, reached["equilibrium"], "reached from the start", width=3.4)
         traces.append(figure.with_csv_name(line, "reached"))
-    if np.isfinite(reached["cycle low"]).any():
+    if _has_cycles(diagram):
         x = _joined([diagram.values, diagram.values])
         y = _joined([reached["cycle low"], reached["cycle high"]])
         traces.append(figure.labelled(figure.line(x, y, "cycle's range", "--birth")))

@@ -40,8 +40,8 @@ class Kind(NamedTuple):
     colour: str = "--text"
 
 
-_HOLDS = Kind("holds", "--holds", "circle", 4, "--good")
-_FAILS = Kind("fails", "--fails", "triangle-down", 6, "--warning")
+_HOLDS = Kind("theory holds", "--holds", "circle", 4, "--good")
+_FAILS = Kind("theory fails", "--fails", "triangle-down", 6, "--warning")
 _ABSENT = Kind("has none", None, "circle-open", 4, "--muted")
 _UNKNOWN = Kind("could not tell", None, "square-open", 5, "--muted")
 

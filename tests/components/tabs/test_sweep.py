@@ -29,7 +29,8 @@ def reading(found, panel):
 def test_the_theory_comes_with_the_first_reply_and_nothing_slow_does(name, monkeypatch):
     monkeypatch.setattr(points, "moved", None)
     found = swept(Effort.QUICK, model=name, sim_seed=77)
-    assert np.isfinite(trace(found, "sweep-equilibria", "reached")["y"]).any() and found["progress"]["pending"]
+    theory = "reached" if found["panels"]["sweep-equilibria"]["title"] == "Equilibria" else "predicted"
+    assert np.isfinite(trace(found, "sweep-equilibria", theory)["y"]).any() and found["progress"]["pending"]
 
 
 def test_the_safe_capacity_is_where_the_risk_is_the_level_and_the_map_is_the_verdict():
@@ -43,7 +44,7 @@ def test_the_safe_capacity_is_where_the_risk_is_the_level_and_the_map_is_the_ver
 
     assert alone(K=float(capacity))["extinction"]["risk"] == pytest.approx(0.05, rel=0.005)
     for name in ("holds", "fails"):
-        cells = trace(found, "sweep-map", name)
+        cells = trace(found, "sweep-map", f"theory {name}")
         for x, y in list(zip(cells["x"], cells["y"], strict=True))[::9]:
             assert alone(K=x, n=y)["verdict"]["holds"] == (name == "holds")
     exact, seen = (trace(found, "sweep-variance", name) for name in ("exact", "simulated"))
@@ -122,3 +123,11 @@ def test_zero_is_judged_on_the_map_too():
     query = {"view_chance": "reach", "view_reach": 4, "view_vary": "d", "view_against": "m", "sim_until": 1}
     assert "Zero may not be the end in part of the map" in " ".join(own(text, view_map="chance", **query)["notices"])
     assert not own(text, view_map="equilibrium", **query)["notices"]
+
+
+def test_where_zero_is_the_only_equilibrium_the_growth_is_drawn_instead():
+    factor = trace(swept(Effort.QUICK, model="stages"), "sweep-equilibria", "predicted")
+    leading = [np.linalg.eigvals([[0, 1.2], [0.3, survival]]).real.max() for survival in factor["x"]]
+    assert factor["y"] == pytest.approx(leading, rel=1e-5)
+    rate = trace(swept(Effort.QUICK, model="malthus", b=1, view_vary="d"), "sweep-equilibria", "predicted")
+    assert rate["y"] == pytest.approx(1 - rate["x"], abs=1e-5)

@@ -201,7 +201,7 @@ def test_a_threshold_under_the_rates_that_an_intervention_leaves():
     [
         ("model=harvest&m=0&H=10", "(a fold) at h = 38.2"),
         ("model=harvest&m=0&K=300&view.from=20&view.to=90", "(no bifurcation) at h = 68.2"),
-        ("model=moran&u=0&v=0", "trade stability (a threshold) at about s = 0"),
+        ("model=moran&u=0&v=0", "the stable one (a threshold) at about s = 0"),
     ],
 )
 def test_the_page_words_each_change(query, words):
