@@ -287,6 +287,12 @@ def span(*arrays: ArrayLike, positive: bool = False) -> tuple[float, float]:
     return (1.0, 1.0) if positive else (0.0, 1.0)
 
 
+def upper_ends(trace: Json) -> Floats:
+    """Return a trace's heights, each with its error bar if it has one."""
+    error_bars = trace.get("error_y")
+    return np.asarray(trace["y"] + error_bars["array"] if error_bars else trace["y"])
+
+
 def beside(left: Json, right: Json, share: float = 0.5) -> Json:
     """Return the layout for two plots side by side, from the axes of each. The left one has `share` of the width."""
     return {

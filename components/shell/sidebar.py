@@ -159,14 +159,15 @@ def _strength(model: Model, query: Query, values: Mapping[str, float]) -> Compon
     parameter = query.get("env.parameter", "")
     if parameter not in model.parameters:
         parameter = model.noisy  # the one that noise acts on by default
-    magnitude = abs(values[parameter]) or model.control(parameter).slider[1]
-    magnitude = max(magnitude, limits.SMALLEST_VALUE)
+    tops = {name: max(model.control(name).slider[1], limits.SMALLEST_VALUE) for name in model.parameters}
+    magnitude = max(abs(values[parameter]), limits.SMALLEST_VALUE) if values[parameter] else tops[parameter]
 
     text = query.get("env.sd", link.ENVIRONMENT_DEFAULTS["env.sd"])
     with suppress(ValueError):  # a text that is no number is shown as it is
         text = plain(float(f"{100 * float(text) / magnitude:.4g}"))
     control = Control(label="Strength", unit=f"% of {letter(model, parameter)}", slider=(0, _MOST_STRENGTH))
     converting = {"data_share_of": parameter, "data_letter": letter(model, parameter), "data_typical": magnitude}
+    converting["data_tops"] = json.dumps(tops)
     return slider("env.sd", control, 0, {"env.sd": text}, data=converting)
 
 

@@ -307,7 +307,7 @@ def _miss_in_words(breakdown: Breakdown, outputs: tuple[str, ...]) -> str:
     if breakdown.moment == "mean":
         moment, tolerance = "mean", "half an sd"
     else:
-        moment, tolerance = "spread (sd)", "20 %"
+        moment, tolerance = "sd", "20 %"
     if len(outputs) > 1:
         moment += f" of {outputs[breakdown.output]}"
     return f"its {moment} is over {tolerance} {'above' if breakdown.too_large else 'below'}"

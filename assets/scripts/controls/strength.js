@@ -45,10 +45,10 @@ export function shownStrength(control, link) {
 }
 
 // Return the changes to the link that move the noise to another parameter, at the same percentage. If that parameter's
-// value is zero, the strength becomes zero.
+// value is zero, the percentage is of the top of its slider.
 export function movedTo(parameter) {
   const percent = one("input", strengthControl()).value;
-  const deviation = fromPercent(percent, valueOf(parameter));
+  const deviation = fromPercent(percent, valueOf(parameter) || JSON.parse(strengthControl().dataset.tops)[parameter]);
   return { "env.parameter": parameter, [KEY]: deviation > 0 ? deviation : "0" };
 }
 

@@ -7,12 +7,9 @@ import * as time from "./time-bar.js";
 let last = null; // the last reply that had pictures
 
 // Show the reply's `figures`, which are pairs of plain words and a figure in bold. Its `timed_figures` replace the last
-// few pairs: each has words in which "{t}" stands for the time, and a figure for every frame of the time bar.
+// few pairs: each has its words, and a figure for every frame of the time bar.
 function showAnswer() {
-  const timed = (last.timed_figures ?? []).map(([words, frames]) => [
-    words.replace("{t}", time.label()),
-    frames[time.frame()],
-  ]);
+  const timed = (last.timed_figures ?? []).map(([words, frames]) => [words, frames[time.frame()]]);
   const pairs = [...last.figures.slice(0, last.figures.length - timed.length), ...timed];
   if (!isNews(one("#figures"), pairs)) return;
   one("#figures").replaceChildren(...pairs.flatMap(([words, figure]) => [...withTerms(words), element("b", figure)]));

@@ -170,9 +170,10 @@ export class Plot {
     const shares = [(clientX - left - area.left) / area.width, 1 - (clientY - top - area.top) / area.height];
     if (shares.some((share) => share < 0 || share > 1)) return;
     const axes = [this.showing.xaxis, this.showing.yaxis];
+    const lengths = [area.width, area.height];
     const changes = Object.fromEntries(clears.map((key) => [key, null]));
     sets.forEach((slider, i) => {
-      changes[slider.key] = String(valueAt(shares[i], axes[i], this.showing.width, slider));
+      changes[slider.key] = String(valueAt(shares[i], axes[i], lengths[i], slider));
     });
     setSliders(changes);
   }

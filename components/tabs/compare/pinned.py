@@ -108,7 +108,9 @@ def _draw_overlay(view: View, moment: str) -> Picture:
 
     layout = {
         "xaxis": _shared_time_axis([each.results.scenario for each in shown]),
-        "yaxis": figure.axis(moment, *figure.span(0, *(trace["y"] for trace in traces)), pad=0.06),
+        "yaxis": figure.axis(
+            moment, *figure.span(0, *map(figure.upper_ends, traces), *(trace["y"] for trace in traces)), pad=0.06
+        ),
     }
     order = ", in the legend's order" if len(shown) > 1 else ""
     caption = f"Lines are predicted and dots simulated. The predicted {moment} at the end{order}: "

@@ -30,7 +30,7 @@ NOTABLE_SHARE = 1e-4  # fewer populations than this at zero, but not surely exti
 
 def _layout(view: View, y_title: str, traces: list[Json], top_if_flat: float) -> Json:
     """Return axes over time that fit the traces, with any interventions and seasons marked."""
-    top = figure.span(0, *(trace["y"] for trace in traces))[1] or top_if_flat
+    top = figure.span(0, *map(figure.upper_ends, traces))[1] or top_if_flat
     axes = {"xaxis": time_axis(view.model, view.times[-1]), "yaxis": figure.axis(y_title, 0, top, pad=0.08)}
     return with_time_marks(axes, view.scenario)
 
@@ -66,11 +66,11 @@ def _draw_risk(view: View) -> Picture:
 
     traces: list[Json] = []
     for species, risk in known_risks.items():
+        if risk.value < extinction.RESOLVED:  # its marks would lie along the axis, and the caption gives its risk
+            continue
         style = species_styles[species]
         if exact:
             times, extinct = figure.over_time(view.times, exact, "extinct", species)
-            if risk.value < extinction.RESOLVED:
-                extinct = np.zeros_like(extinct)
             line = figure.exact(times, extinct, None if traces else "exact", style.exact)
             traces += of_output(view, species, [line])
         if ensemble:
@@ -132,7 +132,7 @@ def exact_risk_in_words(view: View, species: int, risk: float) -> str:
 
 def _draw_extinction_times(view: View) -> Picture:
     """Draw the density of the chosen species' extinction times: the runs as bars, and the exact one as a line."""
-    species = view.options.species
+    species = _species_to_time(view)
     ensemble = view.ensemble
     exact = view.exact
     median = extinction.median_time(view.results, species)
@@ -161,7 +161,17 @@ def _draw_extinction_times(view: View) -> Picture:
         caption = median.reason
     if ensemble:
         caption += f" {int(ensemble.extinctions[-1, species]):,} of {ensemble.runs:,} simulated runs died out."
-    return Picture(caption.strip(), traces, _layout(view, y_title, traces, top_if_flat=1 / view.times[-1]))
+    title = f"Time to the extinction of {view.model.species[species]}" if len(view.model.species) > 1 else None
+    return Picture(caption.strip(), traces, _layout(view, y_title, traces, top_if_flat=1 / view.times[-1]), title)
+
+
+def _species_to_time(view: View) -> int:
+    """Return the species that the link picks. If it picks none, prefer one that does die out, such as the infected."""
+    chosen = view.options.species
+    if "view.species" in view.query:
+        return chosen
+    candidates = (chosen, *range(len(view.model.species)))
+    return next((species for species in candidates if not _has_no_extinctions(view, species)), chosen)
 
 
 def _has_no_extinctions(view: View, species: int) -> bool:

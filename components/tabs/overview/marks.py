@@ -56,6 +56,22 @@ def styles(view: View) -> list[Style]:
     ]
 
 
+def is_in_background(view: View, style: Style) -> bool:
+    """Say whether an output is drawn with fewer marks. Of three or more, only the chosen species is drawn in full."""
+    return len(styles(view)) > 2 and style.output != view.options.species
+
+
+def only_in_csv(trace: Json) -> Json:
+    """Return a line or dots with nothing to draw, whose points are still in the panel's CSV."""
+    points = trace.get("csv") or [{key: trace.get(key) for key in ("x", "y", "error_y")}]
+    return figure.with_csv({**trace, "x": np.empty(0), "y": np.empty(0), "error_y": None, "name": None}, *points)
+
+
+def explained_in_legend(view: View) -> Style:
+    """Return the style of the one output whose kinds of mark the legend explains: the first that is drawn in full."""
+    return next(style for style in styles(view) if not is_in_background(view, style))
+
+
 def csv_prefix(view: View, output: int) -> str:
     """Return the output's name and a space, to begin the names of its series, or nothing if it is the only output."""
     return f"{view.model.outputs[output]} " if len(view.model.outputs) > 1 else ""

@@ -17,9 +17,12 @@ from components.tabs.overview.marks import (
     Style,
     count_title,
     csv_prefix,
+    explained_in_legend,
+    is_in_background,
     name_of_dots,
     no_theory,
     of_output,
+    only_in_csv,
     shading,
     styles,
 )
@@ -33,11 +36,11 @@ _PREDICTED = "predicted ± 2 sd"
 def draw(view: View) -> Picture:
     """Draw each output's predicted, exact and simulated mean, with any interventions and seasons marked."""
     shown = styles(view)
-    runs_each = _RUNS_SHOWN // len(shown)
+    runs_each = _RUNS_SHOWN // sum(not is_in_background(view, style) for style in shown)
     traces = []
     y_ranges = []
     for style in shown:
-        output_traces, y_range = _traces_of_one_output(view, style, runs_each, in_legend=style is shown[0])
+        output_traces, y_range = _traces_of_one_output(view, style, runs_each, style == explained_in_legend(view))
         traces += output_traces
         y_ranges.append(y_range)
 
@@ -98,30 +101,36 @@ def _traces_of_one_output(
         band_name = _PREDICTED if in_legend else None
     band = figure.band(times, lower, mean + 2 * sd, band_name, style.theory)
     band = figure.with_csv_edges(band, lower_name, f"{prefix}predicted + 2 sd")
-    traces = [{**band, "opacity": 0.17, "legendrank": 1003}]
-    heights = [np.minimum(mean + 3 * sd, 1.4 * np.abs(mean).max() + 5), mean]  # a band that blows up is cut off
+    is_drawn_in_full = not is_in_background(view, style)
+    traces = []
+    heights = [mean]
+    if is_drawn_in_full:
+        traces.append({**band, "opacity": 0.17, "legendrank": 1003})
+        heights.append(np.minimum(mean + 3 * sd, 1.4 * np.abs(mean).max() + 5))  # a band that blows up is cut off
     if output < len(view.model.species) and not view.model.is_count(view.model.species[output]):
         heights.append(np.maximum(lower, -1.4 * np.abs(mean).max() - 5))
 
-    if ensemble:
+    if ensemble and is_drawn_in_full:
         runs = ensemble.paths[:runs_shown, :, output]
         traces.append(figure.thin_lines(view.times, runs, "runs" if in_legend else None, style.simulated))
         heights.append(runs)
     traces.append(line)
     if exact:
         exact_curve = overlays.exact_curve(view, exact, "mean", output)
-        traces.append(figure.exact(*exact_curve, "exact" if in_legend else None, style.exact))
+        exact_line = figure.exact(*exact_curve, "exact" if in_legend else None, style.exact)
+        traces.append(exact_line if is_drawn_in_full else only_in_csv(exact_line))
         heights.append(exact.mean[:, output])
     if ensemble:
         values, errors = overlays.curve(view, ensemble, "mean", output)
         name = name_of_dots(view, style, in_legend)
-        traces.append(figure.simulated(view.times, values, errors, name, style.simulated, style.symbol))
+        dots = figure.simulated(view.times, values, errors, name, style.simulated, style.symbol)
+        traces.append(dots if is_drawn_in_full or view.results.no_theory is not None else only_in_csv(dots))
         heights.append(values)
 
     traces = of_output(view, output, traces)
     if exact or ensemble:
         # Without a theory the predicted traces are all NaN. They are kept only while nothing else holds the axes.
-        traces = [trace for trace in traces if np.isfinite(trace["y"]).any()]
+        traces = [trace for trace in traces if "csv" in trace or np.isfinite(trace["y"]).any()]
     return traces, figure.span(*heights)
 
 

@@ -58,6 +58,7 @@ def draw(view: View) -> Picture:
     ensemble = view.ensemble
     outlines = _exact_outlines(view)
     limits = _axis_limits(mean, view.predicted.sd[:, pair], anchor[pair], path, outlines)
+    limits = np.minimum(limits, 1.05 * _greatest_counts(view)[pair])
     lows = _lower_limits(view, mean, anchor[pair], path)
     traces = _shading_and_nullclines(view, anchor, lows, limits)
     if outlines is not None:
@@ -134,6 +135,16 @@ def _conserved_totals(scenario: Scenario) -> Floats:
     return np.asarray(null_space(changes.T).T)
 
 
+def _greatest_counts(view: View) -> Floats:
+    """Return a count that each species cannot pass: the sum of the starting counts if that is conserved, or else ∞."""
+    start = view.scenario.start
+    if view.model.is_constant and start.any() and all(map(view.model.is_count, view.model.species)):
+        conserved = _conserved_totals(view.scenario)  # its rows are orthonormal, so this projects onto them
+        if np.allclose(conserved.T @ conserved.sum(axis=1), 1):
+            return np.full(len(start), start.sum())
+    return np.full(len(start), np.inf)
+
+
 def _net_changes(scenario: Scenario, states: Floats) -> Floats:
     """Return the predicted change in each species from each row of states: in unit time, or in one step."""
     if scenario.model.kind == "map":
@@ -194,7 +205,7 @@ def _joined(pieces: list[Any]) -> tuple[Floats, Floats]:
 
 def _exact_regions(outlines: Floats) -> list[Json]:
     """Return the smallest regions that hold each of `SHARES` of the exact distribution, the inner over the outer."""
-    name = f"exact {', '.join(str(round(100 * share)) for share in SHARES[::-1])} %"
+    name = f"exact: likeliest {' and '.join(str(round(100 * share)) for share in SHARES[::-1])} %"
     regions: list[Json] = []
     for points in np.moveaxis(outlines, 1, 0):
         x = Moving(points[..., 0])

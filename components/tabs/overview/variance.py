@@ -12,7 +12,17 @@ from components.drawing.figure import Json, Picture
 from components.drawing.panel import Panel
 from components.drawing.view import View
 from components.tabs.overview import overlays
-from components.tabs.overview.marks import Style, name_of_dots, no_theory, of_output, shading, styles
+from components.tabs.overview.marks import (
+    Style,
+    explained_in_legend,
+    is_in_background,
+    name_of_dots,
+    no_theory,
+    of_output,
+    only_in_csv,
+    shading,
+    styles,
+)
 from core.findings import long_run, over_time
 from core.findings.finding import required
 from core.ground.arrays import Floats
@@ -38,11 +48,13 @@ def draw(view: View) -> Picture:
 
     own_curves = []
     for style in shown:
-        own_curves += _curves_of_one_output(view, style, in_legend=style is shown[0])
+        own_curves += _curves_of_one_output(view, style, in_legend=style == explained_in_legend(view))
     other_model = _curve_of_other_model(view)
     traces = [*own_curves, *_demography_alone(view), *overlays.rivals(view, "variance"), *other_model]
     if len(view.model.outputs) > 1 and view.results.no_theory is None:  # those lines are named by their outputs
-        traces.append(figure.not_in_csv(figure.line(np.empty(0), np.empty(0), "predicted", shown[0].theory)))
+        traces.append(
+            figure.not_in_csv(figure.line(np.empty(0), np.empty(0), "predicted", explained_in_legend(view).theory))
+        )
     if level > 0:
         traces.append(_level_line(view, level))
     if has_several_species and not overlays.shows_survivors_only(view):
@@ -87,6 +99,8 @@ def _curves_of_one_output(view: View, style: Style, in_legend: bool) -> list[Jso
         traces.append(figure.simulated(view.times, values, errors, name, style.simulated, style.symbol))
     if view.results.no_theory is not None and len(traces) > 1:
         del traces[0]  # the predicted line is all NaN, and is kept only while nothing else holds the axes
+    elif is_in_background(view, style):
+        traces[1:] = map(only_in_csv, traces[1:])
     return of_output(view, output, traces)
 
 
@@ -118,7 +132,7 @@ def _level_line(view: View, level: float) -> Json:
     since = steady.value.since if steady else 0.0
     x, y = np.array([since, view.times[-1]]), np.full(2, level)
     if len(view.model.outputs) == 1:
-        return figure.labelled(figure.guide(x, y, "fluctuation–dissipation level"), "predicted long run")
+        return figure.labelled(figure.guide(x, y, "fluctuation–dissipation level"), "long-run level")
     # Among several labelled curves, this line is clearer in the legend.
     name = f"predicted long run of {view.model.species[view.options.species]}"
     return figure.with_csv_name(figure.guide(x, y, name), "predicted long run")
@@ -135,7 +149,8 @@ def _covariance_curves(view: View) -> list[Json]:
     if ensemble and ensemble.runs > 1:
         errors = ensemble.covariance_error(i, j)
         dots = figure.simulated(view.times, ensemble.covariance[:, i, j], errors, None, "--series-6", "cross")
-        traces.append(figure.with_csv_name(dots, f"{name} simulated"))
+        dots = figure.with_csv_name(dots, f"{name} simulated")
+        traces.append(only_in_csv(dots) if len(styles(view)) > 2 else dots)
     return traces
 
 

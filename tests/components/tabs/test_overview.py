@@ -139,7 +139,7 @@ def test_the_exact_extinction_times_have_no_spike():
 def test_the_shares_of_an_outbreak_s_two_peaks_and_its_shading():
     found = drawn({"model": "sir", "sim.runs": 100})
     assert "near 1 and 163, with 51 % and 49 % in them" in found["panels"]["distribution"]["reading"]["frames"][-1]
-    shading = trace(found, "drift", "exact 50, 95 %")
+    shading = trace(found, "drift", "exact: likeliest 50 and 95 %")
     assert 160 < np.nanmax(shading["x"]["frames"][-1]) < 200 and np.nanmax(shading["y"]["frames"][-1]) < 1
 
 
