@@ -8,7 +8,8 @@ from scipy.special import ndtr
 from core.ground.errors import InputError, LimitError
 from core.ground.numbers import percent, readable
 from core.inference.likelihood import ENVIRONMENT_TIME, SMALL_COUNT, CensusLikelihood, Sizes
-from core.inference.steps.roles import chances, line_with_a_random_exponent
+from core.inference.steps.roles import line_with_a_random_exponent
+from core.model.steps.uses import chances
 
 # Fitted rates are implausible if they replace every individual more often than this between two counts.
 MOST_REPLACEMENTS = 2.0

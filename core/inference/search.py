@@ -17,6 +17,7 @@ from core.ground.errors import InputError, LimitError
 from core.inference.counting import ALLOWED, COUNT_CV, COUNT_P
 from core.inference.likelihood import ENVIRONMENT_SD, ENVIRONMENT_TIME, CensusLikelihood
 from core.inference.steps import roles
+from core.model.steps.uses import chances
 
 # Optimisers cannot take an infinite or undefined cost, so these stand in.
 IMPOSSIBLE_COST = 1e12  # where the model cannot give the counts
@@ -103,7 +104,7 @@ def _step_axis(likelihood: CensusLikelihood, name: str) -> _Axis:
     """Return the axis for a parameter of a model of steps, whose draws may say more about its range."""
     axis = _model_axis(likelihood, name)
     program = likelihood.scenario.model.program
-    if name in roles.chances(program):
+    if name in chances(program):
         return axis._replace(high=min(axis.high, 1.0), start=min(axis.start, 1.0), is_real_high=True)
     if name in roles.standard_deviations(program) and axis.low == 0:
         return axis._replace(power=2)

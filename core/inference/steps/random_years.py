@@ -11,10 +11,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from core.inference.steps import roles
 from core.model.expression import TIME, evaluate, names
 from core.model.steps.draws import DISTRIBUTIONS
 from core.model.steps.program import Draw, Let, Program
+from core.model.steps.uses import chances
 from core.scenario import Scenario
 
 WEATHER = "weather"  # the parameter that is added to a model, to give it good and bad years
@@ -122,7 +122,7 @@ def _unused(name: str, text: str) -> str:
 
 def _is_chance(scenario: Scenario, parameter: str) -> bool:
     """Return whether a parameter must stay between 0 and 1."""
-    return scenario.model.allowed(parameter).high <= 1 or parameter in roles.chances(scenario.model.program)
+    return scenario.model.allowed(parameter).high <= 1 or parameter in chances(scenario.model.program)
 
 
 def _with_parameter_varied(line: str, parameter: str, year: str, is_chance: bool) -> str:

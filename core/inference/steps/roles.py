@@ -1,4 +1,4 @@
-"""This module finds how a model in discrete time uses its parameters: as probabilities, as sds, or with either sign.
+"""This module finds how a model in discrete time uses its parameters: as sds, or with either sign.
 
 A fit chooses the range in which to search for a parameter from that, where the model states none. A *draw* is a call of
 a distribution in the model's step, such as binomial(n, p).
@@ -11,22 +11,12 @@ from core.model.steps.draws import DISTRIBUTIONS
 from core.model.steps.program import Let, Program
 
 
-def chances(program: Program) -> set[str]:
-    """Return the parameters that are by themselves the probability p of a draw, such as s in binomial(n, s)."""
-    return _parameters_given_as(program, "p")
-
-
 def standard_deviations(program: Program) -> set[str]:
     """Return the parameters that are by themselves the sd of a draw, such as s in normal(0, s)."""
-    return _parameters_given_as(program, "sd")
-
-
-def _parameters_given_as(program: Program, wanted: str) -> set[str]:
-    """Return the parameters that are the whole of a draw's argument of this name."""
     found = set()
     for draw in program.step.draws:
         for role, argument in zip(DISTRIBUTIONS[draw.distribution].arguments, draw.arguments, strict=False):
-            if role == wanted and isinstance(argument, Name) and argument.name in program.parameters:
+            if role == "sd" and isinstance(argument, Name) and argument.name in program.parameters:
                 found.add(argument.name)
     return found
 

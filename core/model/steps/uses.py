@@ -1,9 +1,9 @@
-"""This module finds what the draws of a step use their parameters for, so that each can get a slider that suits it.
+"""This module finds what the draws of a step use their parameters for, which sets the range of a slider or a fit.
 
 A *step* is one unit of a model in discrete time, and a *draw* is a call of a distribution, such as binomial(n, s).
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 from core.model.expression import ONE, Call, Expression, Name
 from core.model.steps.draws import DISTRIBUTIONS
@@ -11,33 +11,38 @@ from core.model.steps.program import Let, Program
 
 
 def chances(program: Program) -> set[str]:
-    """Return the parameters that a draw uses as a chance, such as s in binomial(n, s) or p in 1 − (1 − p)^I."""
-    return _parameters_in(program, "p") | _parameters_in(program, "mean", of_distribution="beta")
+    """Return the parameters that a draw uses as a chance, such as s in binomial(n, s) or p in 1 − (1 − p)^I.
+
+    Both s and h are chances in s*(1 − h). Neither factor of b*dt is, since either may be above 1.
+    """
+    given = [*_arguments(program, "p"), *_arguments(program, "mean", of_distribution="beta")]
+    return _parameters_in(program, given, as_chances=True)
 
 
 def spreads(program: Program) -> set[str]:
     """Return the parameters that set the standard deviation of a draw, which a value of zero switches off."""
-    return _parameters_in(program, "sd") - _parameters_in(program, "mean")
+    return _parameters_in(program, _arguments(program, "sd")) - _parameters_in(program, _arguments(program, "mean"))
 
 
-def _parameters_in(program: Program, argument: str, of_distribution: str | None = None) -> set[str]:
-    """Return the parameters that make up the argument with this name, in every draw or in those of one distribution."""
-    operations = (*program.each_run.operations, *program.step.operations)
-    formulas = {operation.name: operation.formula for operation in operations if isinstance(operation, Let)}
-    waiting = []
+def _arguments(program: Program, name: str, of_distribution: str | None = None) -> list[Expression]:
+    """Return the argument with this name, of every draw or of those of one distribution."""
+    found = []
     for draw in (*program.each_run.draws, *program.step.draws):
         arguments = dict(zip(DISTRIBUTIONS[draw.distribution].arguments, draw.arguments, strict=False))
-        if argument in arguments and of_distribution in (None, draw.distribution):
-            waiting.append(arguments[argument])
-    return set(_followed(waiting, formulas)) & set(program.parameters)
+        if name in arguments and of_distribution in (None, draw.distribution):
+            found.append(arguments[name])
+    return found
 
 
-def _followed(waiting: list[Expression], formulas: Mapping[str, Expression]) -> Iterator[str]:
-    """Yield the names that are factors of the formulas in `waiting`, a list which this empties.
+def _parameters_in(program: Program, waiting: list[Expression], as_chances: bool = False) -> set[str]:
+    """Return the parameters that are factors of the formulas in `waiting`, a list which this empties.
 
-    The search enters products, the x of 1 − x, the bases of powers and square roots, and both cases of a `piecewise`. A
-    name that has an entry in `formulas` is yielded, and its formula is searched too.
+    The search enters products, the x of 1 − x, the bases of powers and square roots, both cases of a `piecewise`, and
+    the formula of any name that has one. If it looks for factors `as_chances`, it enters only those that are a share by
+    their form, or are multiplied by one.
     """
+    operations = (*program.each_run.operations, *program.step.operations)
+    formulas = {operation.name: operation.formula for operation in operations if isinstance(operation, Let)}
     seen = set()
     while waiting:
         match waiting.pop():
@@ -45,10 +50,24 @@ def _followed(waiting: list[Expression], formulas: Mapping[str, Expression]) -> 
                 seen.add(name)
                 if name in formulas:
                     waiting.append(formulas[name])
-                yield name
             case Call("-", (one, other)) if one == ONE:
                 waiting.append(other)
             case Call("^", (base, _)) | Call("sqrt", (base,)):
                 waiting.append(base)
-            case Call("*", (first, second)) | Call("piecewise", (first, _, second)):
+            case Call("piecewise", (first, _, second)):
                 waiting += [first, second]
+            case Call("*", factors) if not as_chances or any(_is_a_share(factor, formulas) for factor in factors):
+                waiting += factors
+    return seen & set(program.parameters)
+
+
+def _is_a_share(factor: Expression, formulas: Mapping[str, Expression]) -> bool:
+    """Say whether a factor of a chance has the form of a chance itself: 1 − x, an `exp`, or a power of such a form."""
+    match factor:
+        case Name(name) if name in formulas:
+            return _is_a_share(formulas[name], formulas)
+        case Call("-", (one, _)):
+            return one == ONE
+        case Call("^", (base, _)):
+            return _is_a_share(base, formulas)
+    return isinstance(factor, Call) and factor.operation == "exp"
