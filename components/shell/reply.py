@@ -17,18 +17,14 @@ from components.drawing.names import described
 from components.drawing.view import View
 from components.messages import Ask, Upload, refusal
 from components.shell import equations, headline, lesson, why
-from core.families.family import batches
 from core.formats import link
 from core.formats.link import Query
 from core.ground.errors import BusyError, InputError
-from core.ground.limits import PAGE
 from core.hosting.runner import CrowdedError, Priority, Turn, runner
 from core.scenario import Scenario
 
 log = logging.getLogger(__name__)
 OUR_FAULT = "This could not be computed, through a fault of ours. Try other settings."
-_SEASON_AT_FAULT = "The season takes its parameter too far, so lower the swing."
-_TRIAL_RUNS = 32  # enough to show whether the model has the same fault with no season
 _MODEL_KEYS = ("model", "model.text", "model.from")
 
 
@@ -97,28 +93,13 @@ def _nearest_good_reply(query: Query, error: InputError) -> Json:
     return {}
 
 
-def _is_due_to_the_season(query: Query, error: InputError) -> bool:
-    """Say whether a line of the model is refused only because the sidebar's season takes a parameter out of range."""
-    if "season.swing" not in query or not str(error).startswith("Line ") or not runner.ready.is_set():
-        return False
-    try:
-        without_season = link.read({**query, "season.swing": "0"})
-        batches(without_season, PAGE).run(range(_TRIAL_RUNS))
-    except InputError:
-        return False
-    return True
-
-
 def _draw_or_refuse(ask: Ask, effort: Effort, turn: Turn | None = None) -> Json:
     """Draw what is asked for. A mistake in it becomes the reply's error."""
     try:
         return draw(ask.query, effort, ask.upload, turn)
     except InputError as error:
         background = _nearest_good_reply(ask.query, error) if ask.blank else {}
-        refused = refusal(error)
-        if _is_due_to_the_season(ask.query, error):
-            refused |= {"message": f"{_SEASON_AT_FAULT} {error}", "field": "season.swing"}
-        return background | {"error": refused}
+        return background | {"error": refusal(error)}
 
 
 def _draw_with_slow_results(ask: Ask) -> Json:

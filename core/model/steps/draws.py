@@ -139,7 +139,7 @@ def problem(distribution: str, arguments: Sequence[float]) -> str | None:
         case "poisson", (mean,):
             return _problem_with_mean_count(distribution, mean)
         case "negbinomial", (mean, size):
-            if mean > 0 and size <= 0:
+            if 0 < mean <= limits.COUNT and size <= 0:
                 return f"the size of negbinomial is {readable(size)}, but it must be above 0 wherever the mean is."
             return _problem_with_mean_count(distribution, mean)
         case "uniform", (low, high) if low > high:
@@ -147,6 +147,12 @@ def problem(distribution: str, arguments: Sequence[float]) -> str | None:
         case (("normal" | "lognormal" | "gamma" | "beta"), (mean, sd)):
             return _problem_with_spread(distribution, mean, sd)
     return None
+
+
+def is_past_the_limit(distribution: str, arguments: Sequence[float]) -> bool:
+    """Say whether the `problem` with these arguments is only that they ask for more individuals than can be counted."""
+    is_of_individuals = DISTRIBUTIONS[distribution].noise == "demographic"
+    return is_of_individuals and all(map(math.isfinite, arguments)) and arguments[0] > limits.COUNT
 
 
 def _problem_with_trials(distribution: str, trials: float) -> str | None:

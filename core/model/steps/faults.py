@@ -12,7 +12,7 @@ from collections.abc import Iterable, Mapping
 from core.ground import limits
 from core.ground.errors import InputError, LimitError
 from core.ground.numbers import readable
-from core.model.expression import TIME, Name, evaluate, names
+from core.model.expression import TIME, ZERO, Call, Expression, Name, evaluate, names, walk
 from core.model.steps import draws
 from core.model.steps.program import Block, Draw, Let, Operation, Program
 
@@ -55,9 +55,11 @@ def advice_on_one_pool(block: Block, *negative: str) -> str | None:
     Such draws can remove one individual twice. The result is None if there is no such pair.
     """
     pair = _binomials_on_one_pool(sources(block, *negative))
-    if pair is None:
-        return None
-    first, second = pair
+    return None if pair is None else advice_on_a_pair(*pair)
+
+
+def advice_on_a_pair(first: Draw, second: Draw) -> str:
+    """Return advice to put one multinomial in place of these two binomials, which have the same pool."""
     where = f"line {first.line}" if first.line == second.line else f"lines {first.line} and {second.line}"
     pool = first.arguments[0]
     name = pool.name.partition("#")[0] if isinstance(pool, Name) else "n"
@@ -90,14 +92,18 @@ def bad_draw(draw: Draw, arguments: list[float], block: Block | None = None) -> 
     problem = draws.problem(draw.distribution, arguments)
     if problem is None:
         return None
-    if "past the limit" in problem:
+    if draws.is_past_the_limit(draw.distribution, arguments):
         return LimitError(_at(draw.line) + problem)
     is_short = arguments[0] < 0 and draws.DISTRIBUTIONS[draw.distribution].noise == "demographic"
     if block and is_short:
-        written = next((each for each in block.draws if each.name == draw.name), draw)  # a solver may have rewritten it
-        if advice := advice_on_one_pool(block, *names(written.arguments[0])):
+        if advice := advice_on_one_pool(block, *names(_as_written(draw, block).arguments[0])):
             problem = f"{problem.partition('. ')[0]}. {advice}"
     return InputError(_at(draw.line) + problem)
+
+
+def _as_written(draw: Draw, block: Block) -> Draw:
+    """Return a draw as its block has it, since a solver may have rewritten its arguments."""
+    return next((each for each in block.draws if each.name == draw.name), draw)
 
 
 def bad_state(program: Program, block: Block, species: str, values: Mapping[str, float]) -> InputError | None:
@@ -130,9 +136,67 @@ def first_fault(program: Program, block: Block, values: Mapping[str, float]) -> 
     `values` has every name that the block reads or sets. Those after the fault may hold anything.
     """
     for draw in block.draws:
-        if fault := bad_draw(draw, [float(evaluate(argument, values)) for argument in draw.arguments], block):
+        if fault := fault_of_a_draw(program, draw, values):
             return fault
     for species in program.species:
         if species in block.results and (fault := bad_state(program, block, species, values)):
-            return fault
+            calm = _values_without_the_season(program, values) if block is program.step else None
+            is_seasonal = calm is not None and bad_state(program, block, species, calm) is None
+            return _put_down_to_the_season(fault) if is_seasonal else fault
     return None
+
+
+def fault_of_a_draw(program: Program, draw: Draw, values: Mapping[str, float]) -> InputError | None:
+    """Return the error for a draw, given the values that it reads and any others that are known, or None."""
+    block = program.each_run if draw.noise == "uncertainty" else program.step
+    fault = bad_draw(draw, [float(evaluate(argument, values)) for argument in draw.arguments], block)
+    if fault and _is_due_to_the_season(program, _as_written(draw, block), values):
+        return _put_down_to_the_season(fault)
+    return fault
+
+
+def _put_down_to_the_season(fault: InputError) -> InputError:
+    """Return the same error with the season named as its cause, unless it is that a limit has been passed."""
+    if isinstance(fault, LimitError):
+        return fault
+    return InputError(f"The season takes its parameter too far, so lower the swing. {fault}", "season.swing")
+
+
+def _is_due_to_the_season(program: Program, draw: Draw, values: Mapping[str, float]) -> bool:
+    """Say whether a draw that has been refused would be allowed in the same step without the sidebar's season."""
+    calm = _values_without_the_season(program, values)
+    if calm is None or not calm.keys() >= set(draw.inputs):
+        return False
+    waves = _waves(program)
+    arguments = [float(evaluate(_without(waves, argument), calm)) for argument in draw.arguments]
+    return draws.problem(draw.distribution, arguments) is None
+
+
+def _values_without_the_season(program: Program, values: Mapping[str, float]) -> dict[str, float] | None:
+    """Work out the step's formulas again with no season and the same draws, or return None if it has no season.
+
+    A formula keeps its value if some of what it reads is not among the `values`.
+    """
+    waves = _waves(program)
+    if not waves:
+        return None
+    calm = dict(values)
+    for operation in program.step.operations:
+        if isinstance(operation, Let) and calm.keys() >= set(operation.inputs):
+            calm[operation.name] = float(evaluate(_without(waves, operation.formula), calm))
+    return calm
+
+
+def _waves(program: Program) -> list[Expression]:
+    """Return the sine by which the sidebar's season moves a parameter, in a list that is empty if there is none."""
+    parts = (part for _, formula in program.altered_parameters for part in walk(formula))
+    return [part for part in parts if isinstance(part, Call) and part.operation == "sin"]
+
+
+def _without(waves: list[Expression], formula: Expression) -> Expression:
+    """Return a formula with zero in place of each of these waves."""
+    if formula in waves:
+        return ZERO
+    if isinstance(formula, Call):
+        return Call(formula.operation, tuple(_without(waves, operand) for operand in formula.operands))
+    return formula

@@ -209,11 +209,13 @@ class Stepper:
         allowed = is_allowed(draw.distribution, arguments)
         if allowed.all():
             return table, arguments
-        is_drawn_once = draw.noise == "uncertainty"
-        block = self.program.each_run if is_drawn_once else self.program.step
-        table = self._without_faults(
-            table, allowed, lambda row: faults.bad_draw(draw, [float(argument[row]) for argument in arguments], block)
-        )
+
+        def error(row: int) -> InputError | None:
+            """Return the error for one row."""
+            in_the_row = {name: float(table.column(name)[row]) for name in table.values}
+            return faults.fault_of_a_draw(self.program, draw, {**self.constants, TIME: float(time), **in_the_row})
+
+        table = self._without_faults(table, allowed, error)
         return table, [argument[allowed] for argument in arguments]
 
     def _stage(self, stage: Stage, table: Table, constants: Values, passengers: Sequence[str]) -> Table:
