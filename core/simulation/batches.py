@@ -35,6 +35,20 @@ _MOST_VALUES = 2**19  # in the paths of one batch, which bounds its memory
 _FAR_OFF = 2  # an ensemble that the prediction allowed is refused only if a run costs this many times as much
 
 
+def _run_too_long(sampler: Sampler, budget: Budget) -> str:
+    """Return the message for a single run that would pass the budget."""
+    scenario = sampler.scenario
+    if scenario.model.kind == "map":
+        return (
+            f"One run of {int(scenario.until):,} {scenario.model.program.units} is past the limit on work. Shorten the "
+            "duration, or use fewer lines and draws."
+        )
+    return (
+        f"One run would take the work of about {readable(sampler.cost, 2)} events, past the limit of "
+        f"{readable(budget.run)}. Shorten the duration, or make the population smaller or slower."
+    )
+
+
 class Batches:
     """This object divides a scenario's runs into batches, and simulates any of them.
 
@@ -44,11 +58,7 @@ class Batches:
     def __init__(self, sampler: Sampler, budget: Budget) -> None:
         """Plan the first batch, or raise `LimitError` if even one run is expected to pass the budget."""
         if not sampler.cost <= budget.run:
-            raise LimitError(
-                f"One run would take the work of about {readable(sampler.cost, 2)} events, past the limit of "
-                f"{readable(budget.run)}. Shorten the duration, or make the population smaller or slower.",
-                "sim.until",
-            )
+            raise LimitError(_run_too_long(sampler, budget), "sim.until")
         scenario = sampler.scenario
         self.sampler = sampler
         self.budget = budget
@@ -79,11 +89,15 @@ class Batches:
         """Raise `LimitError` if all the runs together would pass the budget."""
         most = self.affordable(cost_of_a_run)
         if self.runs > most:
-            raise LimitError(
-                f"{self.runs:,} runs of about {readable(cost_of_a_run, 2)} events each are past the limit of "
-                f"{readable(self.budget.ensemble)} events in all. Ask for {most:,} runs or fewer.",
-                "sim.runs",
-            )
+            scenario = self.sampler.scenario
+            if scenario.model.kind == "map":
+                excess = f"{int(scenario.until):,} {scenario.model.program.units} each are past the limit on work"
+            else:
+                excess = (
+                    f"about {readable(cost_of_a_run, 2)} events each are past the limit of "
+                    f"{readable(self.budget.ensemble)} events in all"
+                )
+            raise LimitError(f"{self.runs:,} runs of {excess}. Ask for {most:,} runs or fewer.", "sim.runs")
 
     def after(self, done: int, cost_of_a_run: float, total: int) -> Iterator[range]:
         """Yield the batches that follow the first `done` runs, up to `total` runs.

@@ -16,7 +16,7 @@ from core.scenario import Scenario
 from core.theory.markov_chain.step import Stepper
 from core.theory.markov_chain.table import Table
 from core.theory.markov_chain.transitions import MOST_LOST, matrix_rows
-from core.theory.markov_chain.work import TOO_MUCH, Work
+from core.theory.markov_chain.work import MOST_ROWS, TOO_MUCH, Work
 
 _LEAST_IN_A_RUN = 1e-15  # this over the number of steps is the least probability that is kept at first
 _INTENDED_LOSS = MOST_LOST / 10
@@ -92,7 +92,7 @@ class Propagator:
         self._may_keep_a_matrix = len(self.stepper.state) == 1 and program.is_constant
         self._matrix: _Matrix | None = None
         self._last_work = 0.0  # of the last step that was made without the matrix,
-        self._is_spreading = False  # and whether that step added states
+        self._spreading = 1.0  # and the factor by which that step multiplied the number of states
         self._faulty = 0.0  # the probability of all the faults so far
         self._raise_faults()
 
@@ -149,7 +149,7 @@ class Propagator:
         if self._may_keep_a_matrix and steps_left >= _FEWEST_STEPS_FOR_A_MATRIX and self._has_settled(before, after):
             self._matrix = _Matrix(self.stepper)
         self._last_work = self.work.spent - spent
-        self._is_spreading = len(after.p) > len(before.p)
+        self._spreading = len(after.p) / len(before.p)
         self._adjust_least(float(before.p.sum() - after.p.sum()))
         return after
 
@@ -172,11 +172,17 @@ class Propagator:
         return bool(is_new.sum() <= _SETTLED_GROWTH * len(is_new))
 
     def refuse_if_hopeless(self) -> None:
-        """Refuse to go on if the distribution is still spreading, and the steps to come would cost far too much."""
+        """Refuse to go on if the distribution is still spreading, and the steps to come would cost far too much.
+
+        They are taken to cost as much as the last one. A table that is already too large to be stepped in one piece is
+        judged at once, and by what its new states will cost too.
+        """
         work = self.work
-        if self._matrix or work.spent < _SHARE_BEFORE_FORECASTS * work.allowed:
+        is_huge = len(self.table.p) > MOST_ROWS
+        if self._matrix or not (is_huge or work.spent >= _SHARE_BEFORE_FORECASTS * work.allowed):
             return
-        if self._is_spreading and self._last_work * (self.steps - self.time) > _HOPELESS * work.allowed:
+        work_of_a_step = self._last_work * (self._spreading if is_huge else 1)
+        if self._spreading > 1 and work_of_a_step * (self.steps - self.time) > _HOPELESS * work.allowed:
             raise LimitError(TOO_MUCH)
 
     def _raise_faults(self) -> None:
