@@ -41,13 +41,10 @@ def on_the_way(results: Results, species: int, frame: int) -> Finding[Flows]:
 
 def at_equilibrium(results: Results, species: int) -> Finding[Flows]:
     """Return the terms at the equilibrium that the predicted mean reaches."""
-    equilibrium = long_run.reached(results)
-    if not equilibrium:
-        return equilibrium
-    covariance = long_run.covariance(results)
-    if not covariance:
-        return covariance
-    return _flows_at(long_run.law(results), species, 0.0, equilibrium.value.state, covariance.value)
+    settled = long_run.state_and_covariance(results)
+    if not settled:
+        return settled
+    return _flows_at(long_run.law(results), species, 0.0, *settled.value)
 
 
 def _flows_at(scenario: Scenario, species: int, time: float, counts: Floats, covariance: Floats) -> Finding[Flows]:

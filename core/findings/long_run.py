@@ -74,12 +74,21 @@ def reached(results: Results) -> Finding[Equilibrium]:
 
 def covariance(results: Results) -> Finding[Floats]:
     """Return the predicted stationary covariance of the species, at the equilibrium that the mean reaches."""
+    found = state_and_covariance(results)
+    if not found:
+        return found
+    _, stationary_covariance = found.value
+    return Known(stationary_covariance, "predicted")
+
+
+def state_and_covariance(results: Results) -> Finding[tuple[Floats, Floats]]:
+    """Return the counts at the equilibrium that the mean reaches, and their predicted stationary covariance."""
     equilibrium = reached(results)
     if not equilibrium:
         return equilibrium
     if equilibrium.value.covariance is None:
         return Absent(_why_no_covariance(results.scenario, equilibrium.value))
-    return Known(equilibrium.value.covariance, "predicted")
+    return Known((equilibrium.value.state, equilibrium.value.covariance), "predicted")
 
 
 def _why_no_covariance(scenario: Scenario, equilibrium: Equilibrium) -> str:
@@ -249,3 +258,11 @@ def critical_counts(results: Results) -> CriticalCounts:
         return CriticalCounts([], False, signs)
     _, sign_below_first = above_zero[0]
     return CriticalCounts([count for count, _ in above_zero], bool(sign_below_first > 0), signs)
+
+
+def has_only_unstable_equilibria(results: Results) -> bool:
+    """Say whether the search has found every equilibrium of a model of steps, and each of them is unstable."""
+    if results.scenario.model.kind != "map" or not results.steady:
+        return False
+    found = results.long_run
+    return found.complete and bool(found.equilibria) and all(each.kind == "unstable" for each in found.equilibria)

@@ -15,7 +15,7 @@ from core.findings.finding import Finding, Known, Unknown, Value, attempt
 from core.findings.judgement import judgement
 from core.findings.results import AtOnce, Results
 from core.findings.shape import shape, shape_in_words
-from core.findings.stages import stage_growth
+from core.findings.stages import over_random_years, stage_growth
 from core.findings.verdict import verdict
 from core.ground.arrays import Floats
 from core.ground.errors import NotApplicableError
@@ -60,6 +60,8 @@ def analyse(
     }
     if len(scenario.start) > 1 and (projection := stage_growth(results)):
         report["growth"] = _growth_section(results, projection.value)
+    if (years := over_random_years(results)) and years.value.log_growth is not None:
+        report["stochastic_growth"] = {"rate": years.value.log_growth, "mean_factor": years.value.matrix.item()}
     warnings = _general_warnings(results, species, timed)
     if timed:
         report["until"] = scenario.until

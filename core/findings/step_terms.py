@@ -53,13 +53,10 @@ def step_at_equilibrium(results: Results, species: int) -> Finding[StepTerms]:
     """Return the terms of a step from the equilibrium that the predicted mean reaches."""
     if results.scenario.model.kind != "map":
         return _NOT_IN_STEPS
-    equilibrium = long_run.reached(results)
-    if not equilibrium:
-        return equilibrium
-    covariance = long_run.covariance(results)
-    if not covariance:
-        return covariance
-    return Known(_terms(long_run.law(results), species, 0, equilibrium.value.state, covariance.value), "predicted")
+    settled = long_run.state_and_covariance(results)
+    if not settled:
+        return settled
+    return Known(_terms(long_run.law(results), species, 0, *settled.value), "predicted")
 
 
 def _terms(scenario: Scenario, species: int, time: int, mean: Floats, covariance: Floats) -> StepTerms:

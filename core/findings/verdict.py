@@ -241,10 +241,10 @@ def _has_rarely_sampled_event(scenario: Scenario, predicted: Moments, true: Samp
     "Lately" is since the start, or within the fastest species' recovery time 1/|J_ii| if that is shorter.
     """
     times = true.times
-    counts = predicted.mean[:, : len(scenario.start)]
     if scenario.model.kind == "map":
-        outcomes = true.runs * rare_outcomes(scenario, counts, times)
+        outcomes = true.runs * rare_outcomes(scenario, times)
         return np.asarray(((outcomes > _NEGLIGIBLE_FIRINGS) & (outcomes < _ENOUGH_FIRINGS)).any(axis=1))
+    counts = predicted.mean[:, : len(scenario.start)]
     jacobians = evaluate_law(Field.of(scenario), counts, other_variables_at(scenario, times)).jacobian
     fastest_recovery = np.abs(np.diagonal(jacobians, axis1=1, axis2=2)).max(axis=1)
     recent_span = times / np.maximum(1.0, np.nan_to_num(fastest_recovery) * times)

@@ -1,7 +1,7 @@
 """These cautions are about a model and its start, and need nothing to be solved. Each is a sentence for the user."""
 
 from core.findings.cautions.interventions import of_conditions_at_the_start, of_the_draws, of_the_interventions
-from core.findings.cautions.steps import of_the_order
+from core.findings.cautions.steps import of_one_pool, of_the_order
 from core.ground.numbers import readable
 from core.model.expression import Call, Number, evaluate
 from core.scenario import Scenario
@@ -30,7 +30,7 @@ def of_the_model(scenario: Scenario, is_swept: bool = False) -> list[str]:
 def of_the_text(scenario: Scenario) -> list[str]:
     """Return those cautions about a model that hold whatever its counts are, for a fit or a conversion."""
     if scenario.model.kind == "map":
-        return [*scenario.model.program.notes, *of_the_order(scenario)]
+        return [*scenario.model.program.notes, *of_the_order(scenario), *of_one_pool(scenario)]
     return [
         *scenario.model.network.notes,
         *of_conditions_at_the_start(scenario, timed_only=True),

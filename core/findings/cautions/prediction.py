@@ -6,7 +6,7 @@ steps. Its mean and variance have a row for each step and a column for each spec
 
 import numpy as np
 
-from core.findings.cautions.steps import of_rounding_in_a_step, of_thresholds
+from core.findings.cautions.steps import of_rounding_in_a_step, of_the_average_year, of_thresholds
 from core.findings.results import Results
 from core.findings.verdict import exact_verdict, in_words
 from core.ground.arrays import Floats, Integers
@@ -33,7 +33,8 @@ def of_the_prediction(results: Results) -> list[str]:
     if results.scenario.model.kind == "growth-rate" or results.no_theory is not None:
         return []
     if results.scenario.model.kind == "map":
-        return of_jumps(results) + of_rounding_in_a_step(results) + _release_past_the_room(results)
+        unseen = of_jumps(results) + of_rounding_in_a_step(results) + of_the_average_year(results)
+        return unseen + _release_past_the_room(results)
     return of_jumps(results) + _dip_too_deep_to_follow(results) + _release_past_the_room(results)
 
 

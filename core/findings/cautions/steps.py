@@ -4,15 +4,23 @@ They concern the order of its lines, and what the *theory* (the linear noise app
 returns a list of warnings, which is empty if none applies.
 """
 
+import numpy as np
+
 from core.findings.results import Results
+from core.findings.stages import over_random_years
 from core.findings.verdict import verdict
+from core.ground.numbers import readable
 from core.model.catalog import OWN
+from core.model.steps.faults import advice_on_a_pair
 from core.model.steps.order import double_moves
+from core.model.steps.pools import overdraft
 from core.scenario import Scenario
 from core.theory.steps.compiling import smooth_program
 from core.theory.steps.prediction import thresholds_met
 
 _MOST_DOUBLE_MOVES = 2  # more would bury the plots, and one cure usually serves for all
+_NOTABLE_BIAS = 0.05  # in the predicted mean, as a share of the true one
+_SAME_MEAN = 1e-4  # two laws of the mean that agree this closely differ only by the error of quadrature
 _FEW = 30  # individuals: above this, rounding moves a count by under 2 %
 
 
@@ -27,6 +35,14 @@ def of_the_order(scenario: Scenario) -> list[str]:
         f'value first, as in "old_{move.stage} = {move.stage}", and use that.'
         for move in double_moves(program, scenario.values)[:_MOST_DOUBLE_MOVES]
     ]
+
+
+def of_one_pool(scenario: Scenario) -> list[str]:
+    """Warn if two binomials draw on the same individuals in a way that can make a count negative."""
+    found = overdraft(scenario.model.program, scenario.values)
+    if found is None:
+        return []
+    return [f"Line {found.line} can make {found.what} negative. {advice_on_a_pair(found.first, found.second)}"]
 
 
 def of_an_early_end(results: Results) -> list[str]:
@@ -57,3 +73,37 @@ def of_rounding_in_a_step(results: Results) -> list[str]:
     if not lines or not ((means > 0) & (means < _FEW)).any():
         return []
     return [f"The approximation leaves out the rounding on line {lines[0]}, which can matter with so few individuals."]
+
+
+@np.errstate(all="ignore")
+def of_the_average_year(results: Results) -> list[str]:
+    """Warn if a linear model's predicted mean is off because a draw for the year passes through a curve, such as exp.
+
+    The verdict can let this pass, since it measures a miss in standard deviations, and random years make those large.
+    """
+    years = over_random_years(results)
+    if not years:
+        return []
+    scenario = results.scenario
+    matrix, added, log_growth = years.value
+    size = len(added)
+    step = np.vstack([np.column_stack([matrix, added]), np.eye(size + 1)[-1]])  # a last variable of 1 carries `added`
+    true = (np.linalg.matrix_power(step, int(scenario.until)) @ np.append(scenario.start, 1.0))[:size]
+    predicted = results.track.mean[-1]
+    miss = np.abs(predicted - true)
+    allowed = np.maximum(_NOTABLE_BIAS * np.abs(true), _SAME_MEAN * results.track.sd[-1])
+    if not (miss > allowed).any():
+        return []
+
+    k = int((miss > allowed).argmax())
+    program = scenario.model.program
+    caution = (
+        f"The predicted mean of {program.species[k]} is too {'low' if predicted[k] < true[k] else 'high'}: "
+        f"{readable(predicted[k])} at t = {readable(scenario.until)}, where the true one is {readable(true[k])}. It "
+        f"takes every {program.unit} to be average, but good and bad {program.units} do not cancel in this step."
+    )
+    if log_growth is not None:
+        caution += (
+            f" The stochastic growth rate, which a typical run follows, is {readable(round(log_growth, 5) + 0.0)}."
+        )
+    return [caution]

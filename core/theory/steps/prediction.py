@@ -79,13 +79,15 @@ def thresholds_met(scenario: Scenario) -> list[int]:
     return [line for line, met in zip(law.smooth.threshold_lines, is_met, strict=True) if met]
 
 
-def rare_outcomes(scenario: Scenario, counts: Floats, times: Floats) -> Floats:
-    """Return the variance of each whole-number draw (time, draw), in a step from these counts that ends at these times.
+def rare_outcomes(scenario: Scenario, times: Floats) -> Floats:
+    """Return the variance of each whole-number draw (time, draw), in the predicted steps that end at these times.
 
     Where that is small, it is about the chance that the draw gives anything but its usual value.
     """
     law = step_law(scenario, on_path=True)
-    values = values_of(law.block, law.completed(counts), np.maximum(times - 1, 0))
+    means, _ = _every_step(scenario, law)
+    begins = np.maximum(whole_steps(times) - 1, 0)
+    values = values_of(law.block, means[begins], begins.astype(float))
     is_whole = [DISTRIBUTIONS[draw.distribution].is_whole for draw in law.block.draws]
     return values[:, law.block.outputs + np.flatnonzero(is_whole)]
 
