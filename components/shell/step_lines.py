@@ -67,7 +67,7 @@ def _rows(
     breaker = Breaker(shown_as, {*taken, *dict(definitions)}, WIDTH)
     latex_rows: list[Row] = []
     noises: set[Noise] = set()
-    for heading, lines in (("Once in each run:", each_run), (f"Each {unit}, in this order:", step)):
+    for heading, lines in (("Once in each run:", each_run), (f"Each {unit}, in this order (by line):", step)):
         if lines:
             latex_rows.append((heading, ""))
         for line in lines:

@@ -22,6 +22,7 @@ const MOST_DOTS = 1000;
 // A step lasts long enough to be read, unless the whole run would then take longer than RUN_SECONDS.
 const STEP_SECONDS = 1.6;
 const RUN_SECONDS = 90;
+const MEAN_HEADROOM = 3; // times the run's largest value so far
 const TURNOVER = 600; // ms
 const DRAW_ARRAYS = ["value", "expected", "sd", "trials", "is_made", "level", "effect"];
 
@@ -39,6 +40,13 @@ function stepsOf(piece, width) {
       ...Object.fromEntries(DRAW_ARRAYS.map((key) => [key, draw[key][i]])),
     })),
   }));
+}
+
+// Return the part of a predicted mean, as [time, mean] points, that the chart makes room for at step `at`. That is all
+// of it up to the time `end` if it stays near the run's `largest` size, and otherwise only as far as the run has got.
+export function meanToShow(points, at, end, largest) {
+  const upTo = (last) => points.filter(([time, mean]) => time <= last && Number.isFinite(mean));
+  return upTo(end).every(([, mean]) => Math.abs(mean) <= MEAN_HEADROOM * largest) ? upTo(end) : upTo(at);
 }
 
 // Return the player that animates one run. `cast` is the server's first reply: it describes the model, and holds the
@@ -139,11 +147,14 @@ export function stepByStep(cast, askForMore) {
       whole: true,
       title: unit,
     };
-    const up = { ...rangeOf(reach(least), reach(greatest), areCounts), title: areCounts ? "count" : "value" };
+    const means = species.map((_, k) => meanToShow(predicted(cast, k), at, across.high, Math.max(greatest, -least)));
+    const heights = means.flat().map(([, mean]) => mean);
+    const [low, high] = [Math.min(least, ...heights), Math.max(greatest, ...heights)];
+    const up = { ...rangeOf(reach(low), reach(high), areCounts), title: areCounts ? "count" : "value" };
     const { line, toX, toY } = axes(pen, chart, across, up);
     const past = steps.slice(0, at + 1);
     species.forEach((_, k) => {
-      line(predicted(cast, k), colour(k), 5, { alpha: 0.16 });
+      line(means[k], colour(k), 5, { alpha: 0.16 });
       line(
         past.map(({ state }, i) => [i, state[k]]),
         colour(k),

@@ -28,6 +28,7 @@ _COBWEB_STEPS = 4000  # in all the frames together, so a long cobweb shows only 
 _MOST_DOTS = 300
 _MOST_TURNS = 3  # between growing and fading, for the caption to list them
 _MOST_LISTED = 2  # stable equilibria, in the caption
+_LONG_LABEL = 1e4
 _ROUNDING_ERROR = 1e-10
 
 
@@ -64,11 +65,19 @@ def draw(view: View) -> Picture:
     heights = figure.span(low, high, next_mean, np.clip([lower_edge, next_mean + scatter], -tallest, tallest))
     left = {"xaxis": x_axis, "yaxis": {**figure.axis(f"next {unit}", *heights, pad=0.04), "csv_name": "next mean f(n)"}}
     variances = figure.span(0, *(trace["y"] for trace in noises))
-    right = {"xaxis": x_axis, "yaxis": figure.axis("variance added", *variances, pad=0.08)}
+    right = {"xaxis": x_axis | _sparse_ticks(low, high), "yaxis": figure.axis("variance added", *variances, pad=0.08)}
     growth = _growth(step)
     layout = figure.regions(values, growth, width=0.55) | figure.beside(left, right, 0.6)
     caption = _caption(view, _fluctuations_in_words(scenario, values, growth))
     return Picture(caption, traces, layout, title=f"Next {unit} against this {unit}")
+
+
+def _sparse_ticks(low: float, high: float) -> Json:
+    """Return ticks for the narrow plot: only zero and one round number, if more would have labels that overlap."""
+    farthest = max(low, high, key=abs)
+    if abs(farthest) < _LONG_LABEL:
+        return {}
+    return {"tickvals": [0, float(f"{0.7 * farthest:.0e}")]}
 
 
 def _range_to_show(view: View) -> tuple[float, float]:

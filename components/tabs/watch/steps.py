@@ -4,12 +4,14 @@ The browser is sent the run's *journal* in pieces. For each step, the journal ha
 its expected value, and how many of each species stayed, came from another species or are new.
 """
 
+import math
+
 import numpy as np
 
 from components.drawing.figure import Json
 from components.drawing.view import View
 from core.ground.errors import InputError
-from core.model.expression import names
+from core.model.expression import TIME, names
 from core.model.steps.program import Draw, Program
 from core.simulation.steps.journal import Entry, Journal, read_journal
 from core.simulation.steps.origins import parents
@@ -43,8 +45,21 @@ def single_run(view: View, run: int, first_step: int) -> Json:
         "origins": journal.origins,
         "quality": journal.quality,
         "parents": [parents(program, name)._asdict() for name in program.species],
+        "intervention": _intervention(view),
         "lost": _first_extinct(view, journal, first_step),
     }
+
+
+def _intervention(view: View) -> Json | None:
+    """Return the word for the sidebar's intervention and the step in which it acts, with 0 for the start, or None.
+
+    A crash or a release ends a step. A change first acts in the step that begins at its time.
+    """
+    shock = view.model.shock
+    if shock is None:
+        return None
+    time = max(math.ceil(shock.time), 0)
+    return {"label": shock.label, "step": time + 1 if shock.kind == "change" else time}
 
 
 def _first_extinct(view: View, journal: Journal, first_step: int) -> list[int]:
@@ -77,6 +92,9 @@ def _draw(program: Program, entry: Entry) -> Json:
 def _label(program: Program, draw: Draw) -> str:
     """Return a draw's own name, such as "young", or else what it goes into and how: "A: binomial(J, …)"."""
     target = draw.name.partition("#")[0]
+    if draw.line == 0:  # the only draw that the sidebar adds
+        pool = next(name for name in names(draw.arguments[0]) if name != TIME)
+        return f"{pool.partition('#')[0]} after the crash"
     if target == draw.distribution:  # it is part of a longer formula, which the next named operation ends
         operations = program.step.operations
         stems = [operation.name.partition("#")[0] for operation in operations[operations.index(draw) :]]

@@ -47,7 +47,7 @@ def shown(scenario):
 
 def test_the_lines_are_in_order_with_the_numbers_that_messages_give():
     assert shown(read(model="annual")) == [
-        ("Each year, in this order:", ""),
+        ("Each year, in this order (by line):", ""),
         ("2", "survivors=●binomial(n,s)"),
         ("3", "young=●poisson(fn)"),
         ("4", "n=survivors+young"),
@@ -57,7 +57,11 @@ def test_the_lines_are_in_order_with_the_numbers_that_messages_give():
 
 def test_each_draw_is_marked_with_its_noise_and_each_run_stands_apart():
     rows = shown(read(model_text=OWN))
-    assert rows[:3] == [("Once in each run:", ""), ("3", "f=◆uniform(low,0.5)"), ("Each year, in this order:", "")]
+    assert rows[:3] == [
+        ("Once in each run:", ""),
+        ("3", "f=◆uniform(low,0.5)"),
+        ("Each year, in this order (by line):", ""),
+    ]
     assert "▲beta(mean" in rows[3][1] and ("6", "n=●binomial(n,luck)") in rows
     assert rows[-1][0] == "● chance (demographic) ▲ the year (environmental) ◆ uncertainty about a value"
 
