@@ -95,9 +95,8 @@ def bad_draw(draw: Draw, arguments: list[float], block: Block | None = None) -> 
     if draws.is_past_the_limit(draw.distribution, arguments):
         return LimitError(_at(draw.line) + problem)
     is_short = arguments[0] < 0 and draws.DISTRIBUTIONS[draw.distribution].noise == "demographic"
-    if block and is_short:
-        if advice := advice_on_one_pool(block, *names(_as_written(draw, block).arguments[0])):
-            problem = f"{problem.partition('. ')[0]}. {advice}"
+    if block and is_short and (advice := advice_on_one_pool(block, *names(_as_written(draw, block).arguments[0]))):
+        problem = f"{problem.partition('. ')[0]}. {advice}"
     return InputError(_at(draw.line) + problem)
 
 
