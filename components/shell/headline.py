@@ -114,9 +114,7 @@ def _long_run_figures(view: View) -> list[_Figure]:
         return [("The rules change over time" if has_theory else "No long run is predicted", "")]
     if not finding:
         if finding is not WAITING and long_run.has_only_unstable_equilibria(view.results):
-            return [
-                ("The mean has no stable equilibrium" + _in_brackets("predicted", long_run.period(view.results)), "")
-            ]
+            return [("No stable equilibrium" + _in_brackets("predicted", long_run.period(view.results)), "")]
         return [("Long run: …" if finding is WAITING else "Long run: could not tell", "")]
 
     since = long_run.period(view.results)  # words such as "after t = 5", if the rules change until then

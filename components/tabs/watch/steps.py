@@ -93,8 +93,8 @@ def _label(program: Program, draw: Draw) -> str:
     """Return a draw's own name, such as "young", or else what it goes into and how: "A: binomial(J, …)"."""
     target = draw.name.partition("#")[0]
     if draw.line == 0:  # the only draw that the sidebar adds
-        pool = next(name for name in names(draw.arguments[0]) if name != TIME)
-        return f"{pool.partition('#')[0]} after the crash"
+        crashed = next(name for name in names(draw.arguments[0]) if name != TIME)
+        return f"{crashed.partition('#')[0]} after the crash"
     if target == draw.distribution:  # it is part of a longer formula, which the next named operation ends
         operations = program.step.operations
         stems = [operation.name.partition("#")[0] for operation in operations[operations.index(draw) :]]

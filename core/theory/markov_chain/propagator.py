@@ -33,6 +33,7 @@ _COPYING_WORK = 40  # for each entry, when it is put into a matrix
 # Once this share of the budget is spent, a chain that still grows is refused if it is foreseen to need so many budgets.
 _SHARE_BEFORE_FORECASTS = 0.1
 _HOPELESS = 2
+_MOST_FORESEEN_SPREADING = 3  # a first step multiplies the states far more than it does the work of the next
 
 
 class _Matrix:
@@ -181,7 +182,7 @@ class Propagator:
         is_huge = len(self.table.p) > MOST_ROWS
         if self._matrix or not (is_huge or work.spent >= _SHARE_BEFORE_FORECASTS * work.allowed):
             return
-        work_of_a_step = self._last_work * (self._spreading if is_huge else 1)
+        work_of_a_step = self._last_work * (min(self._spreading, _MOST_FORESEEN_SPREADING) if is_huge else 1)
         if self._spreading > 1 and work_of_a_step * (self.steps - self.time) > _HOPELESS * work.allowed:
             raise LimitError(TOO_MUCH)
 
