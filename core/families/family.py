@@ -16,9 +16,10 @@ from core.ground.errors import NotApplicableError
 from core.ground.limits import COMMAND, Budget
 from core.model import catalog
 from core.model.catalog import Kind, Model
+from core.model.danger import Danger
 from core.model.goal import Goal
 from core.scenario import Scenario
-from core.simulation import stationary
+from core.simulation import lowest, stationary
 from core.simulation.arrivals import Trial, trial_by_events
 from core.simulation.batches import Batches
 from core.simulation.diffusion import Diffusion
@@ -32,6 +33,7 @@ from core.theory.equilibria.analysis import LongRun, find_equilibria, long_run, 
 from core.theory.equilibria.fluctuations import Fluctuations, check_scaling
 from core.theory.equilibria.stability import Equilibrium
 from core.theory.first_passage import extinction, hitting, step_hitting, step_lifetime
+from core.theory.first_passage.falling import Falling, falling_by_events, falling_by_steps
 from core.theory.linear_noise import lna
 from core.theory.macroscopic.unbounded import is_unbounded
 from core.theory.macroscopic.vector_field import Field, evaluate_field_from_tuples, growth_rates
@@ -93,6 +95,9 @@ class Family(NamedTuple):
     # What long runs at equilibrium show of the predicted fluctuations, at the scenario's size and at a few others.
     observe_fluctuations: Callable[[Scenario, Fluctuations], stationary.ObservedFluctuations] = _only_simulated
     variation_by_size: Callable[[Scenario, Fluctuations], stationary.Estimate] = _only_simulated
+    # What prepares the exact chance of falling to a level, and what prepares the simulation of the runs' lowest counts.
+    falling: Falling = _only_simulated
+    descent: Callable[[Scenario, Danger], lowest.Descent] = _only_simulated
 
 
 def _harmless_failures(scenario: Scenario) -> tuple[type[Exception], ...]:
@@ -149,6 +154,8 @@ _FAMILIES: dict[Kind, Family] = {
         arrivals=trial_by_events,
         reached_by_time=hitting.reached_by_time,
         passage=hitting.passage,
+        falling=falling_by_events,
+        descent=lowest.descent_by_events,
     ),
     "map": Family(
         predict=step_prediction.predict,
@@ -167,6 +174,8 @@ _FAMILIES: dict[Kind, Family] = {
         arrivals=trial_by_steps,
         reached_by_time=step_hitting.reached_by_time,
         passage=step_hitting.passage,
+        falling=falling_by_steps,
+        descent=lowest.descent_by_steps,
         check_lifetime=step_lifetime.check_lone_species,
         mean_time=step_lifetime.log10_mean_time,
         survivors=step_lifetime.log10_quasi_stationary,

@@ -142,6 +142,7 @@ class Model(Record):
     time: float | None = None  # where the time bar opens; at the end if left out
     environment: str | None = None  # the parameter that noise acts on at first
     focus: str | None = None  # the species that is shown at first
+    lost: str | None = None  # whose loss is extinction at first: a species, or "total"; if left out, the one in focus
     footnotes: dict[str, str] = Field(default_factory=dict)  # not shown; it stays so that older programs work
     controls: dict[str, Control] = Field(default_factory=dict)  # the sliders, by name
     presets: list[Preset] = Field(default_factory=list)  # named examples

@@ -1,6 +1,7 @@
 """A goal is a count for a species to reach. Making runs stop there turns first passage into an ordinary solution."""
 
 from dataclasses import replace
+from functools import partial, reduce
 
 from core.ground.arrays import Flags, Floats
 from core.ground.data_files import Record
@@ -9,6 +10,7 @@ from core.model.infections import NEW_CASES, with_tally
 from core.model.network import Change, Intervention, Network
 
 ARRIVAL = "arrival()"  # the quantity that records reaching the goal, under a name that no model can use
+LOWEST = "lowest()"  # and the one that records the lowest count so far
 _NOT_YET = Number(-1.0)  # the time of arrival of a run that has not arrived
 
 
@@ -20,6 +22,19 @@ class Goal(Record):
     above: bool
     fails_at_zero: bool  # a run that falls to zero has failed, even if the species could come back from there
     clocked: bool = False  # each run records when it arrives, and not merely whether it has
+    plus: tuple[str, ...] = ()  # further species, whose counts are added to that of `species`
+    keeps_lowest: bool = False  # no run stops, and each records its lowest count so far instead
+
+    @property
+    def summed(self) -> tuple[str, ...]:
+        """These are the species whose counts together are to meet the goal."""
+        return self.species, *self.plus
+
+    @property
+    def total(self) -> Expression:
+        """This is the formula for the count that is to meet the goal."""
+        counts: list[Expression] = [Name(name) for name in self.summed]
+        return reduce(partial(call, "+"), counts)
 
     @property
     def counts_cases(self) -> bool:
@@ -42,7 +57,9 @@ def stopped(network: Network, goal: Goal) -> Network:
     Its only derived quantity, `ARRIVAL`, is 1 once the goal is met, so the mean of that is the probability so far.
     If the goal is `clocked`, `ARRIVAL` is instead a parameter, which is −1 until it is set to the time of arrival.
     """
-    is_met = call(">=" if goal.above else "<=", Name(goal.species), goal.count)
+    if goal.keeps_lowest:
+        return _keeping_the_lowest(network, goal.total)
+    is_met = call(">=" if goal.above else "<=", goal.total, goal.count)
     absorbing = _absorbing(counting(network, goal), goal)
     if not goal.clocked:
         return replace(absorbing, derived={ARRIVAL: is_met})
@@ -56,6 +73,22 @@ def stopped(network: Network, goal: Goal) -> Network:
     )
 
 
+def _keeping_the_lowest(network: Network, count: Expression) -> Network:
+    """Return the network with a further parameter, `LOWEST`, which an intervention lowers whenever the count is lower.
+
+    That intervention is the first, so it also sees a crash that another one makes good at the same instant.
+    """
+    is_lower = call("<", count, Name(LOWEST))
+    record_the_count = Intervention("lowest count", 0, is_lower, (Change(LOWEST, count),))
+    return replace(
+        network,
+        derived={},
+        parameters=(*network.parameters, LOWEST),
+        initial={**network.initial, LOWEST: count},
+        interventions=(record_the_count, *network.interventions),
+    )
+
+
 def _absorbing(network: Network, goal: Goal) -> Network:
     """Return the network in which, once a run is over, no event fires and no intervention moves the goal's species.
 
@@ -65,9 +98,9 @@ def _absorbing(network: Network, goal: Goal) -> Network:
 
     def unless_over(change: Change) -> Change:
         """Return an intervention's change, made to leave the goal's species as it is once the run is over."""
-        if change.target != goal.species:
+        if change.target not in goal.summed:
             return change
-        base = call("piecewise", change.base, call(">", margin, 0), Name(goal.species))
+        base = call("piecewise", change.base, call(">", margin, 0), Name(change.target))
         return replace(change, base=base, trials=call("gate", change.trials, margin))
 
     events = tuple(replace(event, rate=call("gate", event.rate, margin)) for event in network.events)
@@ -80,7 +113,7 @@ def _absorbing(network: Network, goal: Goal) -> Network:
 
 def _margin(goal: Goal) -> Expression:
     """Return a formula that is positive until the goal is met or failed. It changes sign midway between two counts."""
-    n = Name(goal.species)
+    n = goal.total
     to_the_goal = call("-", goal.count - 0.5, n) if goal.above else call("-", n, goal.count + 0.5)
     if goal.fails_at_zero:
         return call("min", to_the_goal, call("-", n, 0.5))

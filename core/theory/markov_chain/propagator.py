@@ -97,6 +97,14 @@ class Propagator:
         self._faulty = 0.0  # the probability of all the faults so far
         self._raise_faults()
 
+    def begin_again(self, scenario: Scenario) -> None:
+        """Go back to the scenario's start, keeping the rows of the transition matrix that have been worked out."""
+        self.time = 0
+        self.removed = self._faulty = self._last_work = 0.0
+        self._spreading = 1.0
+        self.table = self.stepper.begin(scenario.start)
+        self._raise_faults()
+
     @property
     def lost(self) -> float:
         """This is the probability that has been left out so far."""
