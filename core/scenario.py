@@ -90,6 +90,10 @@ class Scenario:
         new_values = {**self.values, **(values or {})}
         return Scenario.of(self.model, new_values, **(current | settings))
 
+    def without(self, *noises: str) -> "Scenario":
+        """Return this scenario of a model of steps with just these kinds of noise left out, or with none."""
+        return replace(self, model=self.model.leaving_out(noises)).but()
+
     def stopping_at(self, goal: Goal) -> "Scenario":
         """Return this scenario with runs that stop on reaching the goal's count, and output only at start and end."""
         stopping_model = self.model.model_copy(update={"goal": goal})
@@ -265,6 +269,7 @@ class Scenario:
             [self.values[name] for name in self.model.parameters],
             self.environment,
             (self.model.season, self.model.shock, self.model.held, self.model.goal),
+            self.model.without,
         )
 
     @property

@@ -5,6 +5,7 @@ import math
 from core.ground.numbers import percent, readable
 from core.model.catalog import Model, Shock
 from core.model.latex import symbol_parts
+from core.model.steps.without import NOISE_NAMES
 from core.scenario import Scenario
 
 _ROUNDING_ERROR = 1e-10
@@ -59,7 +60,14 @@ def described(scenario: Scenario) -> str:
         parts.append(f"{parameter} swings by {percent(season.swing)} with a period of {readable(season.period)}")
     if model.shock:
         parts.append(_describe_intervention(model, model.shock))
+    if model.without:
+        parts.append(left_out(model))
     return f"{model.title}: {'; '.join(parts)}."
+
+
+def left_out(model: Model) -> str:
+    """Return words such as "without demographic noise", for the kinds of noise that a model leaves out."""
+    return f"without {' or '.join(NOISE_NAMES[noise] for noise in model.without)}"
 
 
 def _describe_value(model: Model, name: str, value: float) -> str:

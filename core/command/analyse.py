@@ -2,7 +2,15 @@
 
 from argparse import ArgumentParser, Namespace
 
-from core.command.options import add_environment, add_model, add_reach, count_to_reach, read_scenario, species_named
+from core.command.options import (
+    add_environment,
+    add_model,
+    add_reach,
+    add_without,
+    count_to_reach,
+    read_scenario,
+    species_named,
+)
 from core.command.output import warn, write_json
 from core.ground import settings
 
@@ -20,6 +28,7 @@ def add_options(command: ArgumentParser) -> None:
     command.add_argument("--seed", metavar="S", help="(default: 1)")
     add_reach(command)
     add_environment(command)
+    add_without(command)
 
 
 def execute(options: Namespace) -> None:

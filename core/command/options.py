@@ -36,6 +36,17 @@ def add_environment(command: ArgumentParser) -> None:
     )
 
 
+def add_without(command: ArgumentParser) -> None:
+    """Declare the option --without, which leaves a kind of noise out of a model of steps."""
+    command.add_argument(
+        "--without",
+        action="append",
+        default=[],
+        choices=("demographic", "environmental", "uncertainty"),
+        help="in a model of steps, put each such draw's mean in its place; repeatable",
+    )
+
+
 def add_reach(command: ArgumentParser) -> None:
     """Declare the options --reach and --cases, which ask for the chance of reaching a count, or of an outbreak."""
     command.add_argument("--reach", metavar="COUNT", help="add the chance of ever reaching this count, above or below")
@@ -100,7 +111,7 @@ def _environment_parts(text: str) -> tuple[str, ...]:
 
 
 def read_scenario(options: Namespace, **chosen: Any) -> "Scenario":
-    """Load the model or saved scenario that MODEL names, and apply --set, --size and --environment to it.
+    """Load the model or saved scenario that MODEL names, and apply --set, --size, --environment and --without.
 
     `chosen` has the verb's own settings, such as `until` and `seed`. One that is None stays as it was loaded.
     """
@@ -117,6 +128,7 @@ def read_scenario(options: Namespace, **chosen: Any) -> "Scenario":
         size = _SYSTEM_SIZES.check("--size", size)
 
     loaded = load(options.model, size)
+    without = getattr(options, "without", [])
     if isinstance(loaded, Scenario):
-        return loaded.but(values, **given_settings)
-    return Scenario.of(loaded, values, **given_settings)
+        return loaded.without(*loaded.model.without, *without).but(values, **given_settings)
+    return Scenario.of(loaded.leaving_out(without), values, **given_settings)

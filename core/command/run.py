@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
-from core.command.options import add_environment, add_model, read_scenario, thread_count
+from core.command.options import add_environment, add_model, add_without, read_scenario, thread_count
 from core.command.output import progress, warn, write
 from core.ground import limits
 from core.ground.errors import InputError
@@ -31,6 +31,7 @@ def add_options(command: ArgumentParser) -> None:
     )
     command.add_argument("--paths", metavar="K", help="print the first K runs themselves, as run,time,SPECIES...")
     add_environment(command)
+    add_without(command)
 
 
 def execute(options: Namespace) -> None:

@@ -6,6 +6,7 @@ from core.command.options import (
     add_environment,
     add_model,
     add_reach,
+    add_without,
     count_to_reach,
     name_value_pairs,
     read_scenario,
@@ -34,6 +35,7 @@ def add_options(command: ArgumentParser) -> None:
     command.add_argument("--seed", metavar="S", help="(default: 1)")
     command.add_argument("--threads", metavar="N", help="changes the speed, never the result (default: one a core)")
     add_environment(command)
+    add_without(command)
 
 
 def execute(options: Namespace) -> None:

@@ -20,6 +20,7 @@ from core.scenario import Scenario
 
 Query = Mapping[str, str]
 VERSION = 1
+WITHOUT = "noise.without"  # the kinds of noise that a model of steps leaves out, with commas between them
 ENVIRONMENT_DEFAULTS = {"env.sd": "0", "env.time": "1"}
 
 _SIMULATION_SETTINGS = ("until", "runs", "seed")
@@ -31,6 +32,7 @@ _SETTING_KEYS = {
     "env.parameter",
     "env.sd",
     "env.time",
+    WITHOUT,
     *(f"sim.{name}" for name in _SIMULATION_SETTINGS),
     *disturbances.KEYS,
 }
@@ -70,6 +72,8 @@ def read(query: Query) -> Scenario:
     The `field` of any `InputError` is the key at fault.
     """
     model = disturbances.read(read_model(query), query)
+    if query.get(WITHOUT):
+        model = model.leaving_out(noise.strip() for noise in query[WITHOUT].split(",") if noise.strip())
     values = _read_values(model, query)
     environment = _read_environment(model, query)
     try:
@@ -130,6 +134,8 @@ def write(scenario: Scenario) -> dict[str, str]:
         query["env.sd"] = plain(noise.sd)
         query["env.time"] = f"{1 / noise.beta:.15g}"  # 15 digits hide the rounding error of inverting it twice
     query |= disturbances.write(model)
+    if model.without:
+        query[WITHOUT] = ",".join(model.without)
     if model.origin:
         query["model.from"] = model.origin
     if model.name == catalog.OWN:

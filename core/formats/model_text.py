@@ -29,11 +29,11 @@ def text_of(scenario: Scenario) -> str:
     """Return the model's text with the scenario's values in it.
 
     The author's layout and comments are kept where possible. The text is written anew from the parsed model if the
-    scenario adds a season or an intervention, or if the edited text would not give the scenario's values.
+    scenario adds a season or an intervention or leaves out a noise, or if the edited text would not give its values.
     """
     model = scenario.model
     check_has_text(model)
-    if model.season or model.shock:
+    if model.season or model.shock or model.without:
         return _written_anew(scenario)
     changed = _changed_values(scenario)
     if not changed:

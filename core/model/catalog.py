@@ -1,6 +1,6 @@
 """The catalogue holds models as the product presents them: the built-in data files, and a user's own text."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cache, lru_cache
 from typing import Literal
 
@@ -36,8 +36,10 @@ from core.model.presentation import (
 from core.model.steps import uses
 from core.model.steps import variants as step_variants
 from core.model.steps.blocks import Blocks, has_steps
+from core.model.steps.draws import Noise
 from core.model.steps.parser import altered, parse_steps
 from core.model.steps.program import Program
+from core.model.steps.without import NOISES, noises_in, without_noises
 
 __all__ = [
     "COUNT",
@@ -72,6 +74,13 @@ _MANY = 25  # from here on, a whole parameter's slider is spaced by ratio
 _SMALL_CHANCE = 0.02  # and so is that of a chance below this, since it would be within two notches of zero
 _KEY_CONTROLS = 3  # the number of sliders that present mode shows, unless the model's file chooses them
 _SHOCK_LABELS = {"survive": "crash", "release": "release", "change": "change"}
+_NO_DRAWS = {
+    "events": (
+        "is made of events, and noise can be left out only of a model of steps. For events, the predicted mean is the "
+        "path with no demographic noise, and the environment is constant unless you add noise to it."
+    ),
+    "growth-rate": "is an equation with no draws, and noise can be left out only of a model of steps.",
+}
 
 
 class UnsizedError(InputError):
@@ -167,6 +176,7 @@ class Model(Record):
     lecture: list[str] = Field(default_factory=list)  # the names of the sliders that matter most; see `key_controls`
     caveats: list[Caveat] = Field(default_factory=list)  # sentences that hold only at some values
     clipping: Clipping | None = None  # how its birth rate is kept from turning negative
+    without: tuple[Noise, ...] = ()  # not in its file: the kinds of noise that `leaving_out` has taken from its steps
 
     @property
     def network(self) -> Network:
@@ -177,12 +187,29 @@ class Model(Record):
 
     @property
     def program(self) -> Program:
-        """This is the parsed text of a model of steps, with any season or shock applied."""
+        """This is the parsed text of a model of steps, with any season or shock applied and any noise left out."""
         if self.held:
-            return _settled_program(self.text, self.season, self.shock)
-        if self.season or self.shock:
-            return _altered_program(self.text, self.season, self.shock)
+            return _settled_program(self.text, self.season, self.shock, self.without)
+        if self.season or self.shock or self.without:
+            return _altered_program(self.text, self.season, self.shock, self.without)
         return parse_steps(self.text)
+
+    def leaving_out(self, noises: Iterable[str]) -> "Model":
+        """Return the model with the draws of just these kinds of noise replaced by their means. It must be of steps."""
+        asked = list(noises)
+        for noise in asked:
+            if noise not in NOISES:
+                message = f"There is no noise {quoted(noise)} to leave out. Choose from: {', '.join(NOISES)}."
+                raise InputError(message, "noise.without")
+        if asked and self.kind != "map":
+            name = "This model" if self.name == OWN else f"The model {self.name}"
+            raise InputError(f"{name} {_NO_DRAWS[self.kind]}", "noise.without")
+        return self.model_copy(update={"without": tuple(noise for noise in NOISES if noise in asked)})
+
+    @property
+    def noises(self) -> tuple[Noise, ...]:
+        """These are the kinds of noise that a model of steps has draws for, with those that are left out just now."""
+        return noises_in(self.leaving_out(()).program) if self.kind == "map" else ()
 
     @property
     def parsed(self) -> Network | Program:
@@ -294,6 +321,8 @@ class Model(Record):
 
     def allowed(self, name: str) -> Range:
         """Return the values that a parameter or starting count may take. A user's own parameter may be negative."""
+        if name in self.species and self.without and not self.is_count(name) and self.leaving_out(()).is_count(name):
+            return Range(0, limits.START)  # it is still a population, though no longer whole
         if name in self.species:
             return COUNT if self.is_count(name) else Range(-limits.START, limits.START)
         if self.kind == "map" and name in self.program.whole_parameters and name not in self.controls:
@@ -395,8 +424,8 @@ def _altered_network(text: str, season: Season | None, shock: Shock | None, held
 
 
 @lru_cache(maxsize=64)
-def _altered_program(text: str, season: Season | None, shock: Shock | None) -> Program:
-    """Parse the text of a model of steps, with a season and a shock written into its blocks."""
+def _altered_program(text: str, season: Season | None, shock: Shock | None, without: tuple[Noise, ...] = ()) -> Program:
+    """Parse the text of a model of steps, with a season and a shock written into its blocks, and noises left out."""
     plain_program = parse_steps(text)
     whole = plain_program.whole_parameters
 
@@ -418,13 +447,14 @@ def _altered_program(text: str, season: Season | None, shock: Shock | None) -> P
         others = [name for name in targets if name not in counts]
         return step_variants.with_crash(blocks, shock.time, shock.amount, counts, others)
 
-    return altered(text, change)
+    noisy = altered(text, change)
+    return altered(text, lambda blocks: without_noises(change(blocks), noisy, without)) if without else noisy
 
 
 @lru_cache(maxsize=128)
-def _settled_program(text: str, season: Season | None, shock: Shock | None) -> Program:
+def _settled_program(text: str, season: Season | None, shock: Shock | None, without: tuple[Noise, ...]) -> Program:
     """Return a model of steps with the rules that hold after its last intervention."""
-    return step_variants.settled(_altered_program(text, season, shock))
+    return step_variants.settled(_altered_program(text, season, shock, without))
 
 
 @cache

@@ -11,6 +11,7 @@ from urllib.parse import parse_qsl
 from components.drawing import figure
 from components.drawing.calendar import time_axis
 from components.drawing.figure import Json, Picture
+from components.drawing.names import left_out
 from components.drawing.panel import Panel
 from components.drawing.view import View, per_view
 from core.findings import over_time
@@ -65,6 +66,8 @@ def _legend_label(scenario: Scenario, species: int, all_shown: list[Scenario]) -
     model = scenario.model
     same_model = [other for other in all_shown if other.model.text == model.text and other.model.name == model.name]
     parts = [f"{model.name} {model.species[species]}" if len(model.species) > 1 else model.name]
+    if model.without:
+        parts.append(left_out(model))
     for name, value in scenario.values.items():
         if any(other.values[name] != value for other in same_model):
             parts.append(f"{name} = {readable(value)}")

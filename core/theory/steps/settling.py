@@ -11,8 +11,9 @@ import numpy as np
 from core.ground.errors import NotApplicableError
 from core.model.bounds import bounds
 from core.model.expression import TIME, Call, Expression, Name, evaluate, lowered, names
+from core.model.steps.switches import COMPARISONS
 from core.scenario import Scenario
-from core.theory.steps.smoothing import COMPARISONS, formulas_of
+from core.theory.steps.smoothing import formulas_of
 from core.theory.steps.step import step_law
 
 

@@ -13,11 +13,9 @@ draw. The formula gate(a, s) is a where s is positive, and otherwise 0.
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 
-from core.model.expression import LOGICAL, ONE, ZERO, Call, Expression, Name, call, names, truth, walk
+from core.model.expression import LOGICAL, ONE, ZERO, Call, Expression, Name, call, names, walk
 from core.model.steps.program import Draw, Let, Operation, Program
-
-ROUNDING = ("round", "floor", "ceil")
-COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+from core.model.steps.switches import COMPARISONS, ROUNDING, chance_of, is_a_toss
 
 
 def downstream(operations: Iterable[Operation], sources: Collection[str]) -> set[str]:
@@ -74,8 +72,7 @@ class Smoother:
             smooth = self._guarded if operation.name in in_a_branch else self.value
             draw = replace(operation, arguments=tuple(map(smooth, operation.arguments)))
             self.draws[draw.name] = draw
-            is_one_trial = draw.distribution == "binomial" and draw.arguments[0] == ONE
-            self._add(draw, draw.distribution == "bernoulli" or is_one_trial)
+            self._add(draw, is_a_toss(draw.distribution, draw.arguments))
         done, self._done, self._line = self._done, [], 0
         return done
 
@@ -147,26 +144,12 @@ class Smoother:
             return self.conditions[condition]
         for side, operand in enumerate(condition.operands):
             draw = self.draws.get(operand.name) if isinstance(operand, Name) else None
-            if draw and (chance := _chance_of(condition, side, draw)):
+            if draw and (chance := chance_of(condition, side, draw.distribution, draw.arguments)):
                 name = f"switch#{len(self.switches)}#"
                 self._add(Draw(name, "bernoulli", (chance,), self._line, draw.noise), is_a_switch=True)
                 self.conditions[condition] = Name(name)
                 return Name(name)
         return None
-
-
-def _chance_of(condition: Call, side: int, draw: Draw) -> Expression | None:
-    """Return the chance that a comparison holds, if its operand on this `side` is a `uniform` or a `choice`."""
-    other = condition.operands[1 - side]
-    if draw.distribution == "choice":
-        pairs = [(other, value) if side else (value, other) for value in draw.arguments]
-        return replace(draw, arguments=tuple(truth(Call(condition.operation, pair)) for pair in pairs)).mean
-    if draw.distribution != "uniform" or condition.operation in ("==", "!="):
-        return None
-    low, high = draw.arguments
-    below = call("min", call("max", call("/", call("-", other, low), call("-", high, low)), 0), 1)
-    asks_if_below = condition.operation.startswith("<") == (side == 0)
-    return below if asks_if_below else call("-", 1, below)
 
 
 def formulas_of(operation: Operation) -> tuple[Expression, ...]:
