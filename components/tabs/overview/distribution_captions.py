@@ -106,9 +106,8 @@ def _place_in_words(low: int, high: int, largest_count: float) -> str:
 
 
 def _percentages(shares: list[float]) -> list[str]:
-    """Write the shares into which all the populations fall, as percentages that add up to 100 if none is tiny."""
+    """Write the shares into which all the populations fall, as percentages that add up to 100."""
     parts = [100 * share / sum(shares) for share in shares]
     rounded = parts_that_add_up(parts, digits=2, most_decimals=_MOST_DECIMALS)
-    if min(rounded) <= 0:  # a peak that is there must not be said to hold nothing
-        return [percent(part / 100) for part in parts]
-    return [f"{in_full(part)} %" for part in rounded]
+    tiny = f"under {10**-_MOST_DECIMALS:g} %"  # a peak that is there must not be said to hold nothing
+    return [f"{in_full(part)} %" if part > 0 else tiny for part in rounded]

@@ -112,7 +112,7 @@ def test_nothing_is_placed_beyond_the_largest_count(size):
         ({"model": "crowley", "b1": 0.1}, "Equilibrium x = 0 (no long-run variance)"),
         ({"model": "malthus"}, "The mean grows without limit"),
         ({"model": "poisson-map", "r": 2.2}, "The mean cycles with period 2 "),
-        ({"model": "poisson-map", "r": 2.9}, "Long run: could not tell"),
+        ({"model": "poisson-map", "r": 2.9}, "No stable equilibrium (predicted)"),
         ({"model": "plants", "alpha": 0.5, "delta": 0.5, "view.tab": "compare"}, "it settles at 0.667"),
         ({"model": "growth-rate-noise", "eps_theta": 0}, "Regime C, but here r has no long-run distribution"),
         ({"model": "growth-rate-noise", "sim.until": 300}, "(explodes) at t = 0.549"),  # ln(3)/2

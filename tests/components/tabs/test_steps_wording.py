@@ -13,7 +13,7 @@ def view_of(query):
 
 
 def test_a_tiny_peak_is_not_said_to_hold_nothing():
-    assert _percentages([2e-5, 1.2e-4, 0.99986]) == ["under 0.01 %", "0.012 %", "over 99.9 %"]
+    assert _percentages([2e-5, 1.2e-4, 0.99986]) == ["under 0.01 %", "0.01 %", "99.99 %"]
 
 
 def test_long_labels_on_the_narrow_plot_are_few():
