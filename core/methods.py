@@ -1,8 +1,8 @@
 """Solving a scenario, for a program or the command line. The page goes through `core.hosting.solvers` instead."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
-from core.families.family import Family, batches, family, load_kernels
+from core.families.family import Family, batches, family, load_kernels, tallied
 from core.ground.limits import COMMAND, Budget
 from core.scenario import Scenario
 from core.simulation.batches import Batches, simulate
@@ -25,6 +25,7 @@ def solve(
     threads: int = 1,
     progress: Callable[[int], None] = lambda done: None,
     lean: bool = False,
+    levels: Sequence[float] = (),
 ) -> Moments:
     """Return the means and covariances at the scenario's times, by one of these methods:
 
@@ -36,13 +37,16 @@ def solve(
 
     The other arguments apply to ensembles. `threads` changes the speed, and never the result. `progress` is told how
     many runs are done. A `lean` ensemble has no histogram and no paths, and takes far less memory.
+
+    With `levels`, such as 0.5 for the median, `core.findings.typical.of_an_answer` can read those quantiles from it.
     """
     if method == "lna":
         return family(scenario).predict(scenario)
     if method == "exact":
-        return family(scenario).exact(scenario, COMMAND)
+        return family(scenario).exact(scenario, COMMAND, levels)
     if method == "next-order" and scenario.model.kind == "events":
         return next_order.predict_next_order(scenario)
-    planned_batches = distributed(scenario, COMMAND, method)  # this refuses a method that the model does not have
+    # This refuses a method that the model does not have.
+    planned_batches = distributed(scenario, COMMAND, tallied(method) if levels else method)
     planned_batches.lean = lean
     return simulate(planned_batches, threads, progress)

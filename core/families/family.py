@@ -46,6 +46,7 @@ from core.theory.track import Track
 # This method makes the same runs as "ssa". It also summarises them at times that follow the model's own pace, which
 # catch what is too brief for the plotted times.
 WATCHED = "watched ssa"
+_TALLIED = "tallied "  # before the name of a method, this makes its ensemble keep what quantiles are read from
 _POINTS_FOR_STEP_SIZE = 101  # the diffusion chooses its step from the predicted mean at this many times
 
 
@@ -63,8 +64,8 @@ class Family(NamedTuple):
     equilibria: Callable[[Scenario, Floats | None], list[Equilibrium]]
     # A number for each row of counts, which is positive where fluctuations grow. A time for each row may follow.
     growth: Callable[..., Floats]
-    # The exact distribution over time.
-    exact: Callable[[Scenario, Budget], solver.Solution]
+    # The exact distribution over time, within a budget. The levels of any quantiles to find may follow.
+    exact: Callable[..., solver.Solution]
     # What builds the simulator, for each name of a method.
     samplers: Mapping[str, Callable[[Scenario], Sampler]]
     # The equilibria and where the mean goes in the end, within a limit on work.
@@ -187,12 +188,19 @@ def family(scenario: Scenario) -> Family:
     return _FAMILIES[scenario.model.kind]
 
 
+def tallied(method: str) -> str:
+    """Return the name of the method that makes the same runs as this one, and keeps a tally for their quantiles."""
+    return _TALLIED + method
+
+
 def batches(scenario: Scenario, budget: Budget, method: str = "ssa") -> Batches:
     """Return the scenario's ensemble as batches of runs, none yet made. Work past the budget is refused here."""
     samplers = family(scenario).samplers
+    keeps_tally = method.startswith(_TALLIED)
+    method = method.removeprefix(_TALLIED)
     if method not in samplers:
         raise NotApplicableError(f"The method {method} applies to models made of events, and this one is not.")
-    return Batches(samplers[method](scenario), budget)
+    return Batches(samplers[method](scenario), budget, keeps_tally)
 
 
 def load_kernels() -> None:

@@ -260,10 +260,18 @@ class Results:
             return exact
         return self._solve_exactly(self.family.follow)
 
-    def _solve_exactly(self, solver: Callable[..., Result]) -> Finding[Result]:
+    def exact_with_quantiles(self, levels: tuple[float, ...]) -> Finding[Solution]:
+        """Return the exact solution, solved so as to have its quantiles at these levels."""
+        if levels not in self.kept:
+            self.kept[levels] = self._solve_exactly(self.family.exact, levels)
+        found: Finding[Solution] = self.kept[levels]
+        return found
+
+    def _solve_exactly(self, solver: Callable[..., Result], *options: object) -> Finding[Result]:
         """Ask the source for an exact solver's answer, and keep the partial track of one that runs out of work."""
+        key = (*self.scenario.theory_key, *options)
         try:
-            answer = self.source.later(solver, self.scenario, self.budget, key=self.scenario.theory_key)
+            answer = self.source.later(solver, self.scenario, self.budget, *options, key=key)
         except NotApplicableError as reason:
             return Absent(str(reason))
         except LimitError as reason:

@@ -56,6 +56,7 @@ LESSON_BYTES = 300_000
 # Sweeps and single runs
 SWEEP_POINTS = 2_500
 PATH_VALUES = 5 * 10**6  # numbers in a table of single runs
+TALLIES = 201 * (SPECIES + DERIVED)  # times × outputs at which a simulation's quantiles are found
 
 # Theory
 PREDICTED_COUNT = 1e100  # a predicted value; this limit is compiled into a kernel

@@ -25,7 +25,8 @@ from core.hosting.cache.store import key_of, store
 from core.hosting.cluster import Order, at_once, solve_each, spread
 from core.scenario import Scenario
 from core.simulation.batches import Batches
-from core.simulation.ensemble import Ensemble, merge
+from core.simulation.ensemble import Ensemble
+from core.simulation.tally import merge_with_tallies
 from core.theory.equilibria.analysis import attractor
 from core.theory.equilibria.fluctuations import Fluctuations
 from core.theory.equilibria.long_term_behaviour import LongTermBehaviour
@@ -247,7 +248,7 @@ def _add_batches(work: Batches, growing: Growing | None, deadline: float, may_ad
     later = work.after(growing.ensemble.runs, growing.cost_of_a_run, growing.total)
     while next_batches := list(islice(later, work.at_once)):
         for summary in work.results(next_batches):
-            growing = replace(growing, ensemble=merge(growing.ensemble, summary))
+            growing = replace(growing, ensemble=merge_with_tallies(growing.ensemble, summary))
         if time.monotonic() >= deadline or not may_add_to(growing.ensemble.runs):
             break
     return growing

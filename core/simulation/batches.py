@@ -19,8 +19,9 @@ from core.ground.arrays import Flags, Floats, Integers
 from core.ground.errors import LimitError
 from core.ground.limits import Budget
 from core.ground.numbers import readable
-from core.simulation.ensemble import Ensemble, merge, summarise
+from core.simulation.ensemble import Ensemble, summarise
 from core.simulation.sampler import Runs, Sampler
+from core.simulation.tally import TalliedEnsemble, merge_with_tallies, tally_of
 from core.simulation.watch import watch_times
 
 Batch = TypeVar("Batch")
@@ -49,18 +50,34 @@ def _run_too_long(sampler: Sampler, budget: Budget) -> str:
     )
 
 
+def _check_size_of_tally(times: int, outputs: int) -> None:
+    """Refuse a tally that would have bins for too many times and outputs."""
+    if times * outputs > limits.TALLIES:
+        raise LimitError(
+            f"Simulated quantiles at {times:,} times would take too much memory. Ask for "
+            f"{limits.TALLIES // outputs:,} times (points) or fewer.",
+            "sim.points",
+        )
+
+
 class Batches:
     """This object divides a scenario's runs into batches, and simulates any of them.
 
     The first batch is small, and is sized by the predicted work. The rest are sized by what the first really took.
     """
 
-    def __init__(self, sampler: Sampler, budget: Budget) -> None:
-        """Plan the first batch, or raise `LimitError` if even one run is expected to pass the budget."""
+    def __init__(self, sampler: Sampler, budget: Budget, keeps_tally: bool = False) -> None:
+        """Plan the first batch, or raise `LimitError` if even one run is expected to pass the budget.
+
+        If it `keeps_tally`, each summary also has what quantiles are read from.
+        """
         if not sampler.cost <= budget.run:
             raise LimitError(_run_too_long(sampler, budget), "sim.until")
         scenario = sampler.scenario
+        if keeps_tally:
+            _check_size_of_tally(scenario.points, len(scenario.model.outputs))
         self.sampler = sampler
+        self.keeps_tally = keeps_tally
         self.budget = budget
         self.runs = scenario.runs
         self.lean = False  # if set, summaries leave out the histogram and the sample paths
@@ -118,7 +135,10 @@ class Batches:
         model = self.sampler.scenario.model
         # The histogram's bins need the spacing between each species' possible values, which is 0 if it is continuous.
         spacing = model.steps * np.array([model.is_count(name) for name in model.species], bool)
-        return summarise(runs, spacing, self._lifelines, self._extinct, self.lean)
+        summary = summarise(runs, spacing, self._lifelines, self._extinct, self.lean)
+        if self.keeps_tally:
+            return TalliedEnsemble(**vars(summary), tally=tally_of(runs.paths))
+        return summary
 
     def paths(self, count: int, first: int = 0) -> Floats:
         """Return `count` of the ensemble's runs in full, from number `first` on, with the axes (run, time, output).
@@ -196,6 +216,6 @@ def simulate(batches: Batches, threads: int = 1, progress: Callable[[int], None]
         batches.check_total(measured_cost)
     later = batches.after(ensemble.runs, measured_cost, batches.runs)
     for summary in batches.results(later, threads):
-        ensemble = merge(ensemble, summary)
+        ensemble = merge_with_tallies(ensemble, summary)
         progress(ensemble.runs)
     return ensemble

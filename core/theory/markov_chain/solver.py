@@ -8,7 +8,7 @@ The answer is the same `Solution` as the master equation gives in continuous tim
 every step, and a plotted time t stands for step ⌊t⌋.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -20,7 +20,7 @@ from core.ground.limits import COMMAND, Budget
 from core.scenario import Scenario
 from core.theory.markov_chain.propagator import Propagator
 from core.theory.markov_chain.work import Work
-from core.theory.master_equation.recorder import Recorder
+from core.theory.master_equation.quantiles import QuantileRecorder
 from core.theory.master_equation.solver import CutShortError, Solution, summarise_distributions
 from core.theory.track import Track
 
@@ -48,18 +48,21 @@ def settled(
     return result
 
 
-def solve_markov_chain(scenario: Scenario, budget: Budget = COMMAND) -> Solution:
-    """Return the exact solution. If the work runs out on the way, the error has the track as far as it got."""
+def solve_markov_chain(scenario: Scenario, budget: Budget = COMMAND, levels: Sequence[float] = ()) -> Solution:
+    """Return the exact solution, with its quantiles at any `levels`.
+
+    If the work runs out on the way, the error has the track as far as it got.
+    """
     work = Work(budget)
     work.spend(_OUTPUT_WORK * scenario.points)
     return settled(
-        lambda chain: _solve(scenario, chain), _figures, lambda fineness: Propagator(scenario, work, fineness)
+        lambda chain: _solve(scenario, chain, levels), _figures, lambda fineness: Propagator(scenario, work, fineness)
     )
 
 
-def _solve(scenario: Scenario, propagator: Propagator) -> Solution:
+def _solve(scenario: Scenario, propagator: Propagator, levels: Sequence[float]) -> Solution:
     """Advance the distribution to the end of the duration, and summarise it at each plotted time."""
-    recorder = Recorder(scenario)
+    recorder = QuantileRecorder(scenario, levels)
 
     def distributions() -> Iterator[tuple[Floats, Floats, float]]:
         """Yield, at each plotted time, the states, their probabilities, and the probability lost so far."""

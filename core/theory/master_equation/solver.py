@@ -8,7 +8,7 @@ A *track* has the moments at the propagator's own steps, which crowd wherever so
 it. All else is at the plotted times.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -25,6 +25,7 @@ from core.theory.master_equation.binning import BINS, fill_bins, marginal
 from core.theory.master_equation.chain import Chain, check_shared_rules, on_a_line
 from core.theory.master_equation.lattice_propagator import LatticePropagator
 from core.theory.master_equation.propagator import TOO_MANY, Propagator
+from core.theory.master_equation.quantiles import QuantileRecorder
 from core.theory.master_equation.recorder import Recorder as Recorder
 from core.theory.master_equation.recorder import check_defined
 from core.theory.master_equation.timed_propagator import TimedPropagator
@@ -50,6 +51,8 @@ class Solution(Moments):
     modes: Floats | None = None  # time, species, bin of the histogram: the likeliest count in it
     outlines: contours.Outlines | None = None  # around most of the probability, if several counts vary independently
     final: tuple[tuple[Floats, Floats], ...] = ()  # at the end, each species' counts in order and their probabilities
+    quantiles: Floats | None = None  # time, output, level: at the levels that the solver was asked for, if any
+    quantiles_of_survivors: Floats | None = None  # time, species, level
 
 
 class CutShortError(LimitError):
@@ -65,8 +68,11 @@ class CutShortError(LimitError):
         return type(self), (str(self), self.field, self.track)
 
 
-def solve_master_equation(scenario: Scenario, budget: Budget = COMMAND) -> Solution:
-    """Return the exact solution. A scenario that is foreseen to pass the budget is refused before any work is done."""
+def solve_master_equation(scenario: Scenario, budget: Budget = COMMAND, levels: Sequence[float] = ()) -> Solution:
+    """Return the exact solution, with its quantiles at any `levels`.
+
+    A scenario that is foreseen to pass the budget is refused before any work is done.
+    """
     check_shared_rules(scenario)
     estimate = estimate_work(scenario, budget)
     if estimate is None:  # too stiff or too explosive even for the linear noise approximation, so it gets a short trial
@@ -77,7 +83,7 @@ def solve_master_equation(scenario: Scenario, budget: Budget = COMMAND) -> Solut
             f"The exact solution is out of reach here: following some {states} states for this long would pass the "
             "limit on work."
         )
-    recorder = Recorder(scenario)
+    recorder = QuantileRecorder(scenario, levels)
     try:
         distributions = _distributions(scenario, budget, scenario.times, recorder)
         solution = summarise_distributions(scenario, distributions, recorder)
@@ -166,13 +172,13 @@ def _fits_a_chain(scenario: Scenario) -> bool:
 
 
 def summarise_distributions(
-    scenario: Scenario, distributions: Iterable[tuple[Floats, Floats, float]], recorder: Recorder | None = None
+    scenario: Scenario, distributions: Iterable[tuple[Floats, Floats, float]], recorder: QuantileRecorder | None = None
 ) -> Solution:
     """Return the moments, histograms and outlines of a distribution at each plotted time, as a solution with no track.
 
     Each distribution is its states (columns of counts), their probabilities, and the probability lost so far.
     """
-    recorder = recorder or Recorder(scenario)
+    recorder = recorder or QuantileRecorder(scenario)
     times = scenario.times
     points = scenario.points
     species = len(scenario.model.species)
@@ -190,10 +196,14 @@ def summarise_distributions(
     outlines = contours.empty_outlines(species, points) if has_free_counts and points <= POINTS else {}
     lost = 0.0
     final = []
+    quantiles, of_survivors = [], []
 
     for i, (counts, p, lost_so_far) in enumerate(distributions):
         lost = float(lost_so_far)
         mean[i], covariance[i], extinct[i] = recorder.measure(times[i], counts, p)
+        if len(recorder.levels):
+            quantiles.append(recorder.quantiles(scenario.shown_times[i], counts, p))
+            of_survivors.append(recorder.quantiles_of_survivors(scenario.shown_times[i], counts, p))
         contours.trace_outlines(outlines, i, counts, p, spacing)
         for k in range(species):
             # Along a chain, each species' counts are already in order.
@@ -216,4 +226,6 @@ def summarise_distributions(
         modes=modes,
         outlines=outlines or None,
         final=tuple(final),
+        quantiles=np.array(quantiles) if quantiles else None,
+        quantiles_of_survivors=np.array(of_survivors) if of_survivors else None,
     )
