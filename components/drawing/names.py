@@ -50,7 +50,7 @@ def described(scenario: Scenario) -> str:
     """Return the sentence under an exported figure: the model, its values, and any noise, season or intervention."""
     model = scenario.model
     names = dict.fromkeys([*model.controls, *scenario.values])  # in the order of the sliders
-    parts = [_describe_value(model, name, scenario.values[name]) for name in names]
+    parts = [describe_value(model, name, scenario.values[name]) for name in names]
     if noise := scenario.environment:
         parameter = letter(model, noise.parameter)
         correlation_time = readable(1 / noise.beta)
@@ -70,7 +70,7 @@ def left_out(model: Model) -> str:
     return f"without {' or '.join(NOISE_NAMES[noise] for noise in model.without)}"
 
 
-def _describe_value(model: Model, name: str, value: float) -> str:
+def describe_value(model: Model, name: str, value: float) -> str:
     """Return a clause such as "birth rate b = 2" or "X at the start = 10"."""
     words = in_words(model, name)
     if name in model.controls:

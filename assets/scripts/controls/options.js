@@ -2,19 +2,28 @@
 import { all, element, part } from "../base/dom.js";
 import { on } from "../base/events.js";
 import * as address from "../link/address.js";
+import { changed, encode, parse } from "../link/query.js";
+
+// Return the changes that set an option's `key` in the link. With `inner`, the key holds a link of its own, as a pin
+// does, and it is that link's key `inner` that is set.
+function setting({ key, inner }, value) {
+  return { [key]: inner ? encode(changed(parse(address.get(key) ?? ""), { [inner]: value })) : value };
+}
 
 // Return the labelled field for one option, which sets `key` in the link and removes the keys in `clears`. It is a menu
-// if there are `choices`, as [value, text] pairs, and otherwise a box. `name` is for screen readers, and `unit` follows
-// it.
-function build({ key, label, choices, clears = [], name, unit }) {
+// if there are `choices`, as [value, text] pairs, and otherwise a box: for a number, or for words if `longest` says how
+// many characters they may have. `name` is for screen readers, and `unit` follows it.
+function build(option) {
+  const { key, label, choices, clears = [], name, unit, longest } = option;
+  const kind = longest ? { maxLength: longest, className: "words" } : { inputMode: "decimal" };
   const field = choices
     ? element("select", ...choices.map(([value, text]) => new Option(text, value)))
-    : Object.assign(element("input"), { type: "text", inputMode: "decimal", autocomplete: "off" });
+    : Object.assign(element("input"), { type: "text", autocomplete: "off", ...kind });
   field.dataset.option = key;
   if (name) field.ariaLabel = name;
   field.onchange = () => {
     const cleared = Object.fromEntries(clears.map((each) => [each, null]));
-    address.set({ ...cleared, [key]: field.value.trim() || null });
+    address.set({ ...cleared, ...setting(option, field.value.trim() || null) });
   };
   return part("label", "picker", label, field, unit ?? "");
 }
@@ -36,7 +45,8 @@ export function showOptions(holder, options = []) {
   all("[data-option]", holder).forEach((field, i) => {
     const isBeingTyped = field.matches("input:focus") && field.value !== field.shown && field.value !== "";
     if (isBeingTyped) return;
-    field.shown = address.get(options[i].key) ?? options[i].value;
+    const { key, inner, value } = options[i];
+    field.shown = (inner ? parse(address.get(key) ?? "")[inner] : address.get(key)) ?? value;
     field.value = field.shown;
   });
 }

@@ -2,7 +2,7 @@
 import { actions } from "../base/actions.js";
 import { on } from "../base/events.js";
 import * as address from "./address.js";
-import { encode, isPin } from "./query.js";
+import { changed, encode, isPin, parse } from "./query.js";
 
 let scenario = null; // the query of the scenario on show, or null while the link has a mistake
 
@@ -21,13 +21,15 @@ function setPins(pins) {
   address.set(changes);
 }
 
-// The oldest pin makes way when there is no room.
+const unnamed = (pin) => encode(changed(parse(pin), { "view.name": null }));
+
+// The oldest pin makes way when there is no room. A scenario is pinned only once, whatever it has been named since.
 actions.pin = (button) => {
   if (!scenario) return;
   const species = address.get("view.species");
   const pin = encode(species ? { ...scenario, "view.species": species } : scenario);
-  const distinct = [...new Set([...pinKeys().map(address.get), pin])];
-  setPins(distinct.slice(-button.dataset.most));
+  const pins = pinKeys().map(address.get);
+  if (!pins.map(unnamed).includes(pin)) setPins([...pins, pin].slice(-button.dataset.most));
 };
 
 actions.unpin = () => setPins([]);

@@ -1,10 +1,9 @@
 """These two panels overlay the mean and the variance of the current scenario on those of the pinned ones.
 
 A pin is a scenario that the user has kept for comparison. It is stored as a link of its own inside the page's link,
-under the key `compare.1`, `compare.2`, and so on.
+under the key `compare.1`, `compare.2`, and so on. That link also holds any name that the user has given it.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 from urllib.parse import parse_qsl
 
@@ -23,7 +22,19 @@ from core.ground.numbers import readable
 from core.scenario import Scenario
 
 MOST = len(figure.SERIES) - 1  # pins: each needs a colour, and the current scenario takes one
+NAME_KEY = "view.name"
+LONGEST_NAME = 40  # characters
 _MOST_LABEL_PARTS = 4  # more would crowd the legend
+
+
+class Pin(NamedTuple):
+    """A pin is a scenario that is kept under a key of the page's link."""
+
+    key: str
+    scenario: Scenario
+    species: int  # the one that its own link shows
+    chosen_species: str | None  # that species' name, if the link chooses it
+    name: str  # the user's, or ""
 
 
 class Compared(NamedTuple):
@@ -38,27 +49,37 @@ class Compared(NamedTuple):
 def compared(view: View) -> list[Compared]:
     """Return the current scenario, and then each pinned one that differs from it."""
     current = (view.scenario, view.options.species)
-    shown = [current, *(pin for pin in _pins(view) if pin != current)]
-    scenarios = [scenario for scenario, _ in shown]
+    pinned = [((pin.scenario, pin.species), pin.name) for pin in pins(view)]
+    current_name = next((name for each, name in pinned if each == current), "")
+    shown = [(current, current_name), *((each, name) for each, name in pinned if each != current)]
+    scenarios = [scenario for (scenario, _), _ in shown]
     return [
-        Compared(_legend_label(scenario, species, scenarios), view.results.of(scenario), species)
-        for scenario, species in shown
+        Compared(name or _legend_label(scenario, species, scenarios), view.results.of(scenario), species)
+        for (scenario, species), name in shown
     ]
 
 
-def _pins(view: View) -> Iterator[tuple[Scenario, int]]:
-    """Yield each pinned scenario, with the index of the species that its own link shows."""
+@per_view
+def pins(view: View) -> list[Pin]:
+    """Return the pinned scenarios, from the oldest."""
     keys = sorted(key for key in view.query if key.startswith("compare."))
     if len(keys) > MOST:
         raise LimitError(f"The link pins {len(keys)} scenarios, past the limit of {MOST}.", keys[-1])
-    for key in keys:
-        query = dict(parse_qsl(view.query[key]))
-        try:
-            pin = View(link.read(query), query)
-            _ = pin.predicted  # it is computed here so that a fault is reported with its pin
-            yield pin.scenario, pin.options.species
-        except InputError as error:
-            raise InputError(f"In a pinned scenario: {error}", key) from None
+    return [_read_pin(key, view.query[key]) for key in keys]
+
+
+def _read_pin(key: str, text: str) -> Pin:
+    """Return the pin whose link is this text. A fault in it is blamed on its key."""
+    query = dict(parse_qsl(text))
+    name = " ".join(query.get(NAME_KEY, "").split())
+    try:
+        if len(name) > LONGEST_NAME:
+            raise LimitError(f"Its name has {len(name):,} characters, past the limit of {LONGEST_NAME}.")
+        pin = View(link.read(query), query)
+        _ = pin.predicted  # it is computed here so that a fault is reported with its pin
+        return Pin(key, pin.scenario, pin.options.species, query.get("view.species"), name)
+    except InputError as error:
+        raise InputError(f"In a pinned scenario: {error}", key) from None
 
 
 def _legend_label(scenario: Scenario, species: int, all_shown: list[Scenario]) -> str:

@@ -1,10 +1,11 @@
-"""This module gives the Compare tab's answer in one line: how the predicted means and variances differ at the end.
+"""This module gives the Compare tab's answer in one line: which is safest, or how the means and variances differ.
 
 The current scenario is compared with the *pinned* ones, which the user has saved for that purpose.
 """
 
 from components.drawing.panel import Answer, sentence
 from components.drawing.view import View
+from components.tabs.compare import management
 from components.tabs.compare.pinned import Compared, compared, final_value
 from core.findings import cautions, over_time
 
@@ -18,6 +19,8 @@ def answer(view: View) -> Answer:
     _add_cautions(view, shown)
     if len(shown) == 1:
         return sentence("No other scenario is pinned yet. Pin this one, then move a slider or pick another model.")
+    if of_the_risks := management.answer(view):
+        return of_the_risks
     findings = [over_time.predicted_ending(each.results, each.species) for each in shown]
     endings = [finding.value for finding in findings if finding]
     if len(endings) < len(shown):
