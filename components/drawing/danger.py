@@ -6,8 +6,7 @@ Every risk on the page is of this one danger. A `View` is one request's scenario
 from components.drawing.controls import box, menu
 from components.drawing.figure import Json
 from components.drawing.view import View, per_view
-from core.ground import limits
-from core.ground.numbers import Range, readable
+from core.ground.numbers import readable
 from core.model.danger import TOTAL, Danger, choices, in_the_total
 
 LOST_KEY = "view.lost"
@@ -26,7 +25,7 @@ def danger(view: View) -> Danger:
     elif "view.species" in view.query:
         name = model.species[view.options.species]
     whose = Danger.of(model, name)
-    allowed = Range(0, limits.START, whole=True) if whose.is_of_counts(model) else Range(-limits.START, limits.START)
+    allowed = whose.allowed_levels(model)
     return whose.at(view.options.number(FLOOR_KEY, "The level at which the population is lost", allowed, 0))
 
 
@@ -38,18 +37,18 @@ def danger_controls(view: View) -> list[Json]:
         return [box(FLOOR_KEY, "Lost if it falls to", chosen.level, hint)]
     names = {name: name for name in choices(view.model)}
     if TOTAL in names and TOTAL not in view.model.species:
-        names[TOTAL] = _sum_in_words(view, in_the_total(view.model))
+        names[TOTAL] = _sum_in_words(in_the_total(view.model))
     return [menu(LOST_KEY, "Lost if", names, chosen.name), box(FLOOR_KEY, "falls to", chosen.level, hint)]
 
 
-def _sum_in_words(view: View, species: tuple[str, ...]) -> str:
+def _sum_in_words(species: tuple[str, ...]) -> str:
     """Return a name for the sum of some species, such as "J + A" or "the total"."""
     return " + ".join(species) if len(species) <= _MOST_NAMED else "the total"
 
 
 def whose_in_words(view: View) -> str:
     """Return a name for the count that is in danger, such as "F", "J + A" or "the total"."""
-    return _sum_in_words(view, danger(view).species)
+    return _sum_in_words(danger(view).species)
 
 
 def level_in_words(view: View) -> str:

@@ -4,12 +4,13 @@ from argparse import ArgumentParser, Namespace
 
 from core.command.options import (
     add_environment,
+    add_floor,
     add_model,
     add_reach,
     add_without,
     count_to_reach,
     read_scenario,
-    species_named,
+    species_and_danger,
 )
 from core.command.output import warn, write_json
 from core.ground import settings
@@ -22,10 +23,11 @@ def add_options(command: ArgumentParser) -> None:
     add_model(command)
     command.add_argument("--until", metavar="T", help="add the verdict, the variance's peak and the risk up to then")
     command.add_argument(
-        "--species", metavar="NAME", help="whose peak, risk and count (default: the one that the page shows)"
+        "--species", metavar="NAME", help="whose peak, risk and count, or total (default: the one that the page shows)"
     )
     command.add_argument("--runs", metavar="R", help="to judge by, with no exact solution (default: the model's own)")
     command.add_argument("--seed", metavar="S", help="(default: 1)")
+    add_floor(command)
     add_reach(command)
     add_environment(command)
     add_without(command)
@@ -38,11 +40,11 @@ def execute(options: Namespace) -> None:
     the linear noise approximation holds.
     """
     scenario = read_scenario(options, until=options.until, runs=options.runs, seed=options.seed)
-    species = species_named(options.species, scenario, default=scenario.model.shown)
+    species, danger = species_and_danger(options, scenario)
 
     from core.findings.report import analyse
 
     has_duration = options.until is not None
-    report = analyse(scenario, has_duration, species, settings.cores(), count_to_reach(options))
+    report = analyse(scenario, has_duration, species, settings.cores(), count_to_reach(options), danger)
     warn(report.get("warnings", []))
     write_json(report)

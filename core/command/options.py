@@ -9,6 +9,7 @@ from core.ground.errors import InputError, quoted
 from core.ground.numbers import Range
 
 if TYPE_CHECKING:
+    from core.model.danger import Danger
     from core.scenario import Scenario
 
 _MOST_THREADS = 256
@@ -100,6 +101,34 @@ def species_named(name: str | None, scenario: "Scenario", default: int) -> int:
     if name not in species:
         raise InputError(f"--species is {quoted(name)}. The model has: {', '.join(species) or 'none'}.")
     return species.index(name)
+
+
+def species_and_danger(options: Namespace, scenario: "Scenario") -> tuple[int, "Danger | None"]:
+    """Return the species that --species names, and what it and --floor say that it means to be lost.
+
+    With "total", the figures that need one species are for the model's usual one. A model with no counts has no danger.
+    """
+    from core.model.danger import Danger, choices
+
+    model = scenario.model
+    if not model.species:
+        if options.floor is not None:
+            raise InputError("--floor needs a model of counts, and this one has none.")
+        return species_named(options.species, scenario, model.shown), None
+    if options.species not in (None, *choices(model)):
+        raise InputError(f"--species is {quoted(options.species)}. The model has: {', '.join(choices(model))}.")
+    danger = Danger.of(model, options.species)
+    if options.floor is not None:
+        danger = danger.at(danger.allowed_levels(model).check("--floor", options.floor))
+    is_one_species = options.species in model.species
+    return model.species.index(options.species) if is_one_species else model.shown, danger
+
+
+def add_floor(command: ArgumentParser) -> None:
+    """Declare --floor."""
+    command.add_argument(
+        "--floor", metavar="LEVEL", help="give the risk of falling to this level or below (default: 0)"
+    )
 
 
 def _environment_parts(text: str) -> tuple[str, ...]:

@@ -4,13 +4,14 @@ from argparse import ArgumentParser, Namespace
 
 from core.command.options import (
     add_environment,
+    add_floor,
     add_model,
     add_reach,
     add_without,
     count_to_reach,
     name_value_pairs,
     read_scenario,
-    species_named,
+    species_and_danger,
     thread_count,
 )
 from core.command.output import progress, warn, write
@@ -29,7 +30,10 @@ def add_options(command: ArgumentParser) -> None:
         help="a range of a parameter or a starting count; twice for a grid",
     )
     command.add_argument("--until", metavar="T", help="for the risk and the verdict (default: the model's own)")
-    command.add_argument("--species", metavar="NAME", help="whose figures (default: the one that the page shows)")
+    command.add_argument(
+        "--species", metavar="NAME", help="whose figures, or total for its risk (default: the one that the page shows)"
+    )
+    add_floor(command)
     add_reach(command)
     command.add_argument("--runs", metavar="R", help="at a point with no exact solution (default: the model's own)")
     command.add_argument("--seed", metavar="S", help="(default: 1)")
@@ -41,7 +45,7 @@ def add_options(command: ArgumentParser) -> None:
 def execute(options: Namespace) -> None:
     """Print a row of CSV for each point of the sweep, and any warnings to standard error."""
     scenario = read_scenario(options, until=options.until, runs=options.runs, seed=options.seed)
-    species = species_named(options.species, scenario, default=scenario.model.shown)
+    species, danger = species_and_danger(options, scenario)
     count = count_to_reach(options)
     threads = thread_count(options)
 
@@ -63,7 +67,8 @@ def execute(options: Namespace) -> None:
         if options.until is not None:
             columns.append("reach_by_end")
 
-    results = table.sweep(scenario, points, columns, species, goal, pinned, threads, progress(len(points), "points"))
+    show_progress = progress(len(points), "points")
+    results = table.sweep(scenario, points, columns, species, goal, pinned, threads, show_progress, danger)
     model_warnings = of_the_model(scenario, is_swept=True)
     model_warnings += of_the_starts(scenario, points, pinned) + of_rounding_along(scenario, points, pinned)
     model_warnings += of_the_predictions(scenario, points, pinned)

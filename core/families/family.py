@@ -4,7 +4,7 @@ There are three kinds: lists of events in continuous time, steps, and the equati
 Callers look a scenario's family up here, and so need not ask which kind they have.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from typing import NamedTuple, NoReturn
 
@@ -32,7 +32,8 @@ from core.simulation.steps.runs import Steps
 from core.theory.equilibria.analysis import LongRun, find_equilibria, long_run, with_equilibria_near
 from core.theory.equilibria.fluctuations import Fluctuations, check_scaling
 from core.theory.equilibria.stability import Equilibrium
-from core.theory.first_passage import extinction, hitting, step_hitting, step_lifetime
+from core.theory.first_passage import doom, extinction, hitting, step_hitting, step_lifetime
+from core.theory.first_passage.branching import Branching, branching_by_events, branching_by_steps
 from core.theory.first_passage.falling import Falling, falling_by_events, falling_by_steps
 from core.theory.linear_noise import lna
 from core.theory.macroscopic.unbounded import is_unbounded
@@ -99,6 +100,9 @@ class Family(NamedTuple):
     # What prepares the exact chance of falling to a level, and what prepares the simulation of the runs' lowest counts.
     falling: Falling = _only_simulated
     descent: Callable[[Scenario, Danger], lowest.Descent] = _only_simulated
+    # Some species and their ancestors as a branching process, and whether those species are sure to reach zero.
+    branching: Callable[[Scenario, Collection[str]], Branching] = _only_simulated
+    is_doomed: Callable[[Scenario, Collection[str]], bool] = _only_simulated
 
 
 def _harmless_failures(scenario: Scenario) -> tuple[type[Exception], ...]:
@@ -157,6 +161,8 @@ _FAMILIES: dict[Kind, Family] = {
         passage=hitting.passage,
         falling=falling_by_events,
         descent=lowest.descent_by_events,
+        branching=branching_by_events,
+        is_doomed=doom.is_doomed_by_events,
     ),
     "map": Family(
         predict=step_prediction.predict,
@@ -177,6 +183,8 @@ _FAMILIES: dict[Kind, Family] = {
         passage=step_hitting.passage,
         falling=falling_by_steps,
         descent=lowest.descent_by_steps,
+        branching=branching_by_steps,
+        is_doomed=doom.is_doomed_by_steps,
         check_lifetime=step_lifetime.check_lone_species,
         mean_time=step_lifetime.log10_mean_time,
         survivors=step_lifetime.log10_quasi_stationary,

@@ -14,7 +14,7 @@ import numpy as np
 from core.findings import long_run
 from core.findings.finding import WAITING, Absent, Finding, Known, Unknown, attempt
 from core.findings.results import Results, once
-from core.findings.sampled import Sampled, sampled
+from core.findings.sampled import sampled
 from core.ground.arrays import Floats
 from core.ground.errors import NotApplicableError
 from core.ground.numbers import magnitude, readable
@@ -94,9 +94,8 @@ def median_time(results: Results, species: int) -> Finding[float]:
         return simulation
     if simulation.value.extinct[-1, species] < 0.5:
         return _fewer_than_half_extinct(results, species, "runs")
-    if simulation.value.runs < _FEWEST_RUNS_FOR_A_MEDIAN:
-        return Unknown("There are too few runs to give a median time.")
-    return _simulated_median(simulation.value, species, in_generations=results.scenario.model.kind == "map")
+    sample = simulation.value
+    return median_of_runs(sample.times, sample.extinct[:, species], sample.runs, results.scenario.model.kind == "map")
 
 
 def _fewer_than_half_extinct(results: Results, species: int, noun: str) -> Unknown:
@@ -110,20 +109,20 @@ def _fewer_than_half_extinct(results: Results, species: int, noun: str) -> Unkno
     )
 
 
-def _simulated_median(sample: Sampled, species: int, in_generations: bool) -> Known[float]:
+def median_of_runs(times: Floats, extinct_share: Floats, runs: int, in_generations: bool) -> Finding[float]:
     """Return the median extinction time of runs of which at least half are extinct.
 
     Its error has two parts: that of sampling, and that of having recorded the runs only at certain times.
     """
-    times = sample.times
-    extinct_share = sample.extinct[:, species]
+    if runs < _FEWEST_RUNS_FOR_A_MEDIAN:
+        return Unknown("There are too few runs to give a median time.")
 
     # A share near one half has the standard error 1/(2√runs). That is turned into an error in time by the slope of
     # time against share, taken over two such errors to either side.
-    low_share = 0.5 - 1 / math.sqrt(sample.runs)
-    high_share = min(0.5 + 1 / math.sqrt(sample.runs), extinct_share[-1])
+    low_share = 0.5 - 1 / math.sqrt(runs)
+    high_share = min(0.5 + 1 / math.sqrt(runs), extinct_share[-1])
     time_span = _time_of_share(times, extinct_share, high_share) - _time_of_share(times, extinct_share, low_share)
-    sampling_error = time_span / (high_share - low_share) / (2 * math.sqrt(sample.runs))
+    sampling_error = time_span / (high_share - low_share) / (2 * math.sqrt(runs))
 
     after = int(np.searchsorted(extinct_share, 0.5))
     before = max(after - 1, 0)

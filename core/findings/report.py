@@ -10,7 +10,8 @@ import numpy as np
 
 from core.families.family import family
 from core.families.growth_rate.law import Law
-from core.findings import cautions, extinction, growth_rate, long_run, outbreak, over_time, reach
+from core.findings import cautions, extinction, growth_rate, long_run, outbreak, over_time, reach, viability
+from core.findings.ever import chance_ever
 from core.findings.finding import Finding, Known, Unknown, Value, attempt
 from core.findings.judgement import judgement
 from core.findings.results import AtOnce, Results
@@ -20,6 +21,7 @@ from core.findings.verdict import verdict
 from core.ground.arrays import Floats
 from core.ground.errors import NotApplicableError
 from core.ground.numbers import percent
+from core.model.danger import Danger
 from core.scenario import Scenario
 from core.theory.equilibria.analysis import equilibrium_at
 from core.theory.equilibria.long_term_behaviour import Cycle, Runaway
@@ -35,18 +37,25 @@ _QUANTILES = (0.1, 0.5, 0.9)
 
 
 def analyse(
-    scenario: Scenario, timed: bool = False, species: int | None = None, threads: int = 1, count: float | None = None
+    scenario: Scenario,
+    timed: bool = False,
+    species: int | None = None,
+    threads: int = 1,
+    count: float | None = None,
+    danger: Danger | None = None,
 ) -> Report:
     """Return the report on a scenario: its equilibria, its long run, its extinction times and any warnings.
 
     `timed` adds what happens within the duration, and `count` adds the probability and the time of reaching that
-    count. Both are about `species`, which is the model's usual one by default.
+    count. Both are about `species`, which is the model's usual one by default. The risks and the lowest count
+    are those of the `danger`, which is by default the extinction of that species, or of whatever the model's file says.
     """
     if scenario.model.kind == "growth-rate":
         if count is not None:
             raise NotApplicableError("This model has no counts, so there is none to reach.")
         return {"values": dict(scenario.values), **_growth_rate_report(Law.of(scenario))}
     family(scenario).check_start(scenario)
+    danger = danger or Danger.of(scenario.model, None if species is None else scenario.model.species[species])
     if species is None:
         species = scenario.model.shown
 
@@ -67,7 +76,8 @@ def analyse(
         report["until"] = scenario.until
         report["about"] = scenario.model.species[species]
         report["verdict"] = _verdict_section(results)
-        _add_risk_and_median_time(report["extinction"], results, species)
+        _add_risk_and_median_time(report["extinction"], results, danger)
+        report["minimum"] = _minimum_section(results, danger)
         peak = over_time.peak_variance(results, species)
         report["peak_variance"] = peak.value._asdict() if peak else None
         warnings += cautions.of_the_losses(results, species)
@@ -248,14 +258,42 @@ def _mean_and_variance(probabilities: Floats) -> Report:
     return {"mean": float(mean), "variance": float(variance)}
 
 
-def _add_risk_and_median_time(section: Report, results: Results, species: int) -> None:
-    """Add to the extinction section what happens within the duration."""
+def _minimum_section(results: Results, danger: Danger) -> Report:
+    """Give the mean of the lowest count within the duration, and the chance of falling to each count or below it."""
+    finding = viability.minimum(results, danger)
+    if not finding:
+        blank = dict.fromkeys(("mean", "counts", "risk", "by", "mean_error", "risk_error"))
+        return {**blank, "notes": [finding.reason]}
+    lowest = finding.value
+    are_counts = danger.is_of_counts(results.scenario.model)
+    is_simulated = finding.basis == "simulated"
+    notes = []
+    if are_counts and viability.may_return_from_zero(results, danger):
+        notes.append("A count of 0 may recover here, so the chance of falling to 0 can exceed the risk of extinction.")
+    return {
+        "mean": lowest.mean,
+        "counts": (lowest.levels.astype(np.int64) if are_counts else lowest.levels).tolist(),
+        "risk": lowest.risks.tolist(),
+        "by": finding.basis,
+        "mean_error": finding.error if is_simulated and np.isfinite(finding.error) else None,
+        "risk_error": lowest.errors.tolist() if is_simulated else None,
+        "notes": notes,
+    }
+
+
+def _add_risk_and_median_time(section: Report, results: Results, danger: Danger) -> None:
+    """Add to the extinction section what counts as lost, what happens within the duration, and the chance ever."""
     notes = section["notes"]
-    section.update(_value_basis_and_error("risk", extinction.risk(results, species), notes))
-    section.update(_value_basis_and_error("median_time", extinction.median_time(results, species), notes))
-    if section["risk"] is None:
+    section["of"] = list(danger.species)
+    section["floor"] = danger.level
+    section.update(_value_basis_and_error("risk", viability.risk(results, danger), notes))
+    section.update(_value_basis_and_error("median_time", viability.median_time(results, danger), notes))
+    section["ever"] = _value_or_note(chance_ever(results, danger), notes)
+    if danger.level != 0 and section["log10_mean_time"] is not None:
+        notes.append("The mean time and the survivors are those of falling to zero, and not to the floor.")
+    if section["risk"] is None or not danger.is_extinction:
         return
-    share_in_doubt = extinction.in_doubt(results, species)
+    share_in_doubt = extinction.in_doubt(results, danger.positions(results.scenario.model)[0])
     if share_in_doubt >= _NOTABLE_DOUBT:
         further = percent(round(share_in_doubt, 9))
         notes.append(f"A further {further} are at zero but perhaps able to return, and are not in the risk.")

@@ -10,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from core.findings import extinction
-from core.findings.finding import WAITING, Absent, Finding, Known, attempt
+from core.findings.finding import WAITING, Absent, Finding, Known, Unknown, attempt
 from core.findings.results import Results
 from core.ground.arrays import Floats
 from core.model.danger import TOTAL as TOTAL
 from core.model.danger import Danger as Danger
 from core.simulation.lowest import Lows, lowest_counts
 from core.theory.first_passage.falling import fallen_by_time, risk_by_level
+from core.theory.track import first_reaching
 
 MOST_LISTED = 1_000  # counts in a list of levels; a wider range is given on a grid
 _GRID_LEVELS = 101
@@ -71,6 +72,28 @@ def simulated_risk(results: Results, danger: Danger) -> Finding[float]:
     return share_of_runs(ensemble.value.extinct[-1, species], ensemble.value.runs) if ensemble else ensemble
 
 
+def median_time(results: Results, danger: Danger) -> Finding[float]:
+    """Return the time by which half of the populations are lost, if that is within the duration."""
+    model = results.scenario.model
+    if danger.is_extinction:
+        return extinction.median_time(results, model.species.index(danger.name))
+    fewer_than_half = Unknown(f"Fewer than half are lost by {model.moment(results.scenario.until)}.")
+    curve = exact_curve(results, danger)
+    if curve is WAITING:
+        return WAITING
+    if curve:
+        median = first_reaching(*curve.value, 0.5, model.kind != "map")
+        return fewer_than_half if median is None else Known(median, "exact")
+    lows = simulated(results, danger)
+    if not lows:
+        return lows
+    if lows.value.fallen[-1] < 0.5:
+        return fewer_than_half
+    return extinction.median_of_runs(
+        results.scenario.shown_times, lows.value.fallen, lows.value.runs, model.kind == "map"
+    )
+
+
 def is_lost_at_the_start(results: Results, danger: Danger) -> bool:
     """Say whether every run begins at the level or below. That is left to the solvers if "each run" sets the start."""
     scenario = results.scenario
@@ -78,6 +101,14 @@ def is_lost_at_the_start(results: Results, danger: Danger) -> bool:
     if model.kind == "map" and not model.program.each_run.results.keys().isdisjoint(danger.species):
         return False
     return bool(scenario.start[danger.positions(model)].sum() <= danger.level)
+
+
+def may_return_from_zero(results: Results, danger: Danger) -> bool:
+    """Say whether the danger's count might rise again from zero, as adults do from their young, or by immigration."""
+    scenario = results.scenario
+    positions = danger.positions(scenario.model)
+    lifelines = [scenario.lifelines(species) for species in positions]
+    return not all(needed and set(needed) <= set(positions) for needed in lifelines)
 
 
 def exact_curve(results: Results, danger: Danger) -> Finding[tuple[Floats, Floats]]:

@@ -2,9 +2,11 @@
 
 import math
 
+from core.ground import limits
 from core.ground.data_files import Record
 from core.ground.errors import InputError, quoted
-from core.model.catalog import Model
+from core.ground.numbers import Range
+from core.model.catalog import COUNT, Model
 from core.model.expression import Call, Name, walk
 from core.model.goal import Goal
 
@@ -57,6 +59,10 @@ class Danger(Record):
     def is_of_counts(self, model: Model) -> bool:
         """Say whether the sum is always a whole number of individuals."""
         return all(map(model.is_count, self.species))
+
+    def allowed_levels(self, model: Model) -> Range:
+        """Return the levels that can be asked about: counts, or any number if the sum is continuous."""
+        return COUNT if self.is_of_counts(model) else Range(-limits.START, limits.START)
 
 
 def in_the_total(model: Model) -> tuple[str, ...]:

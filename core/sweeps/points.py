@@ -7,19 +7,20 @@ does not exist; or `Unknown`, if it could not be determined. Only a known one is
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypedDict
+from typing import Any, NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 from scipy.linalg import qr
 
 from core.families.family import family
-from core.findings import extinction, long_run, outbreak, reach
+from core.findings import extinction, long_run, outbreak, reach, viability
 from core.findings.finding import Absent, Finding, Known, Unknown
 from core.findings.results import AtOnce, Results
 from core.findings.verdict import verdict
 from core.ground.arrays import Floats
 from core.ground.errors import InputError, NotApplicableError
 from core.ground.limits import Budget
+from core.model.danger import Danger
 from core.model.goal import Goal
 from core.scenario import Scenario
 from core.simulation.ensemble import Ensemble
@@ -45,6 +46,7 @@ class Task(TypedDict):
     goal: dict[str, Any] | None  # the fields of a `Goal`, which is a count to be reached
     runs: int
     budget: list[float]  # the fields of a `Budget`, which limits the work
+    danger: NotRequired[dict[str, Any]]  # the fields of a `Danger`, if a risk is not that of the species' extinction
 
 
 class SurvivorMoments(NamedTuple):
@@ -72,28 +74,9 @@ def _approximation_holds(results: Results) -> Finding[bool]:
     return Known(judged.value.breakdown is None, judged.basis)
 
 
-def _extinction_risk(results: Results, species: int) -> Finding[float]:
-    """Return the probability of being extinct at the end: exact where that is feasible, and else simulated."""
-    risk = extinction.risk(results, species)
-    if risk and risk.basis == "exact":
-        return risk
-    return _simulated_extinction_risk(results, species)
-
-
-def _simulated_extinction_risk(results: Results, species: int) -> Finding[float]:
-    """Return the share of runs that are extinct at the end. A species that cannot die out is not simulated.
-
-    None or all of the runs is no certainty, so the standard error is at least one run's share.
-    """
-    if not results.scenario.can_die_out(species):
-        return extinction.risk(results, species)
-    ensemble = results.ensemble
-    if not ensemble:
-        return ensemble
-    runs = ensemble.value.runs
-    share = float(ensemble.value.extinct[-1, species])
-    error = max(math.sqrt(share * (1 - share) / runs), 1 / runs)
-    return Known(share, "simulated", error)
+def _extinction_of(results: Results, species: int) -> Danger:
+    """Return the danger of one species' plain extinction."""
+    return Danger(species=(results.scenario.model.species[species],))
 
 
 def _reachable_state_near(scenario: Scenario, target: Floats) -> Floats:
@@ -149,7 +132,7 @@ MEASURES: dict[str, Callable[[Results, int, Any], Finding[Any]]] = {
     "variance": lambda results, species, goal: long_run.variance(results, species),
     "cv": lambda results, species, goal: long_run.relative_noise(results, species),
     "return_time": lambda results, species, goal: long_run.recovery_time(results),
-    "risk": lambda results, species, goal: _extinction_risk(results, species),
+    "risk": lambda results, species, goal: viability.risk(results, _extinction_of(results, species)),
     "log10_mean_time": lambda results, species, goal: extinction.log10_mean_time(results),
     "holds": lambda results, species, goal: _approximation_holds(results),
     "reach_probability": lambda results, species, goal: reach.hitting_probability(results, Goal(**goal)),
@@ -157,12 +140,15 @@ MEASURES: dict[str, Callable[[Results, int, Any], Finding[Any]]] = {
     "R0": lambda results, species, goal: outbreak.basic_reproduction(results.scenario),
     "R_effective": lambda results, species, goal: outbreak.effective_reproduction(results.scenario),
     "zero is final": lambda results, species, goal: Known(results.scenario.zero_is_final, "exact"),
-    "simulated risk": lambda results, species, goal: _simulated_extinction_risk(results, species),
+    "simulated risk": lambda results, species, goal: viability.simulated_risk(
+        results, _extinction_of(results, species)
+    ),
     "simulated reach_probability": lambda results, species, goal: reach.simulated_chance(results, Goal(**goal)),
     "simulated reach_by_end": lambda results, species, goal: reach.simulated_by_the_end(results, Goal(**goal)),
     "settled": lambda results, species, goal: _survivor_moments(results, species, simulated=False),
     "simulated settled": lambda results, species, goal: _survivor_moments(results, species, simulated=True),
 }
+_OF_A_DANGER = {"risk": viability.risk, "simulated risk": viability.simulated_risk}  # for a task that names one
 
 
 def share_of(budget: Budget, simulations: int) -> Budget:
@@ -199,7 +185,10 @@ def measure(scenario: Scenario, task: Task) -> Point:
     for name in task["wanted"]:
         try:
             with np.errstate(all="ignore"):
-                point[name] = MEASURES[name](results, task["species"], task["goal"])
+                if "danger" in task and name in _OF_A_DANGER:
+                    point[name] = _OF_A_DANGER[name](results, Danger(**task["danger"]))
+                else:
+                    point[name] = MEASURES[name](results, task["species"], task["goal"])
         except NotApplicableError as reason:
             point[name] = Absent(str(reason))
         except InputError as error:

@@ -18,6 +18,7 @@ from core.ground import limits
 from core.ground.errors import InputError, NotApplicableError
 from core.ground.numbers import plain, readable
 from core.hosting.cluster import solve_each
+from core.model.danger import Danger
 from core.model.goal import Goal
 from core.scenario import Scenario
 from core.sweeps.points import Point, Task, measure
@@ -111,11 +112,13 @@ def sweep(
     pinned: Collection[str],
     threads: int,
     progress: Callable[[int], None],
+    danger: Danger | None = None,
 ) -> list[Point]:
     """Measure the `wanted` columns at every point, on threads or on a cluster's workers.
 
     Each point has the same limits on work as the `analyse` command. `progress` is told how many points are done. If
-    the goal is an outbreak, the reproduction numbers are measured too, where the model has them.
+    the goal is an outbreak, the reproduction numbers are measured too, where the model has them. The risk is that
+    of the `danger`, or else of the species' extinction.
     """
     if goal and goal.counts_cases and scenario.model.outbreak:
         wanted = [*wanted, *_REPRODUCTION_COLUMNS]
@@ -133,6 +136,8 @@ def sweep(
         )
         for changes in points
     ]
+    if danger:
+        tasks = [task | {"danger": danger.model_dump()} for task in tasks]
     rows = []
     for row in solve_each(measure, scenario, tasks, threads):
         rows.append(row)

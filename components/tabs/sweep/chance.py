@@ -9,6 +9,7 @@ import numpy as np
 
 from components.drawing import figure
 from components.drawing.controls import box, menu
+from components.drawing.danger import danger, danger_controls, danger_in_words
 from components.drawing.figure import Json, Picture
 from components.drawing.goal import caveat_on_the_immune, count_in_words, goal_box, reaching_in_words
 from components.drawing.panel import Answer, Panel, sentence
@@ -16,7 +17,7 @@ from components.drawing.view import View
 from components.tabs.sweep import axes
 from components.tabs.sweep.plan import CHANCES, plan
 from components.tabs.sweep.results import comes_back, passes, swept, swept_goal, swept_starts, threshold
-from core.findings import extinction, outbreak, reach
+from core.findings import outbreak, reach, viability
 from core.findings.finding import Absent, Finding, Known
 from core.ground.numbers import percent, readable, with_error
 from core.sweeps.crossing import Crossing, side
@@ -67,16 +68,21 @@ def draw(view: View) -> Picture:
     _mark_the_threshold(view, layout)
     caption = "".join(words + figures for words, figures in in_words(view))
     caption += axes.gaps_in_words(view, gaps) or _herd_immunity_in_words(view) + _now_in_words(view)
-    title = "Risk of extinction" if chosen.chance == "extinction" else f"Reaching {count_in_words(view)}"
-    return Picture(caption, traces, layout, title, options=options)
+    return Picture(caption, traces, layout, _title(view), options=options)
+
+
+def _title(view: View) -> str:
+    """Return the panel's title, which names the chance."""
+    if plan(view).chance != "extinction":
+        return f"Reaching {count_in_words(view)}"
+    return "Risk of extinction" if danger(view).is_extinction else f"Risk of {danger_in_words(view)}"
 
 
 def _controls(view: View) -> list[Json]:
-    """Return the menu of chances, a box for the count to reach if the chance has one, and a box for the level."""
+    """Return the menu of chances, the count to reach or else what counts as lost, and a box for the level."""
     chosen = plan(view)
     controls = [menu("view.chance", "Chance of", _MENU, chosen.chance)]
-    if chosen.chance != "extinction":
-        controls.append(goal_box(view, ""))
+    controls += danger_controls(view) if chosen.chance == "extinction" else [goal_box(view, "")]
     controls.append(box("view.level", "Find where it passes", chosen.level, "The level to pass, in per cent", "%"))
     return controls
 
@@ -111,9 +117,9 @@ def subject(view: View) -> str:
     kind = plan(view).chance
     by_the_end = f"by t = {readable(view.scenario.until)}"
     if kind == "extinction":
-        if len(view.model.species) > 1:
-            return f"risk of extinction of {view.model.species[view.options.species]} {by_the_end}"
-        return f"risk of extinction {by_the_end}"
+        if danger(view).is_extinction and len(view.model.species) > 1:
+            return f"risk of extinction of {danger(view).name} {by_the_end}"
+        return f"risk of {danger_in_words(view)} {by_the_end}"
     goal = swept_goal(view)
     name = f"chance of {reaching_in_words(view, goal)}"
     if kind == "reach-by-end":
@@ -234,7 +240,7 @@ def _current_chance_in_words(view: View) -> str:
     """Return the chance at the sliders' own values, such as "48 ± 2 %", or "" if that is not known."""
     kind = plan(view).chance
     if kind == "extinction":
-        chance = extinction.risk(view.results, view.options.species)
+        chance = viability.risk(view.results, danger(view))
     elif kind == "reach":
         chance = reach.hitting_probability(view.results, swept_goal(view))
     else:

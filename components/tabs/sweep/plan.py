@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from components.drawing.controls import box, menu
+from components.drawing.danger import FLOOR_KEY, LOST_KEY
 from components.drawing.figure import Json
 from components.drawing.names import in_words
 from components.drawing.view import View, per_view
@@ -61,9 +62,6 @@ def plan(view: View) -> Plan:
     defaults = _default_sweep(model)
     names = _sweepable_names(model)
     along = _read_span(view, _ALONG_KEYS, names, defaults.vary)
-    default_chance = defaults.chance
-    if not default_chance:
-        default_chance = "extinction" if view.scenario.can_die_out(view.options.species) else "reach-by-end"
 
     against = None
     other_names = [name for name in names if name != along.name]
@@ -74,11 +72,20 @@ def plan(view: View) -> Plan:
     return Plan(
         along=along,
         against=against,
-        chance=_read_choice(view, "view.chance", list(CHANCES), default_chance),
+        chance=_read_choice(view, "view.chance", list(CHANCES), _default_chance(view, defaults)),
         level=view.options.number("view.level", "The level, in per cent,", Range(0.001, 99.999), defaults.level),
         mapped=_read_choice(view, "view.map", list(MAPS), None),
         grid=defaults.grid,
     )
+
+
+def _default_chance(view: View, defaults: Sweep) -> str:
+    """Return the risk if the link says what counts as lost, or else the file's chance, or else whichever applies."""
+    if LOST_KEY in view.query or FLOOR_KEY in view.query:
+        return "extinction"
+    if defaults.chance:
+        return defaults.chance
+    return "extinction" if view.scenario.can_die_out(view.options.species) else "reach-by-end"
 
 
 def _default_sweep(model: Model) -> Sweep:

@@ -10,6 +10,7 @@ from dataclasses import astuple
 from itertools import product
 from typing import Any, NamedTuple
 
+from components.drawing.danger import danger
 from components.drawing.goal import count_to_reach
 from components.drawing.view import View, per_view
 from components.tabs.sweep.plan import CHANCES, plan
@@ -124,7 +125,7 @@ def _task(view: View, changes: dict[str, float], measures: list[str]) -> Task:
     Only the names in `changes` affect the rest of it, so a copy with other values serves for any other point.
     """
     needs_goal = any("reach" in name for name in measures)
-    return Task(
+    task = Task(
         changes=changes,
         following=followers(view.scenario, changes),  # the values that the model works out from the changed ones
         wanted=measures,
@@ -133,6 +134,9 @@ def _task(view: View, changes: dict[str, float], measures: list[str]) -> Task:
         runs=min(view.scenario.runs, _MOST_RUNS),
         budget=list(astuple(_budget_of_one_point(view))),
     )
+    if "risk" in measures:
+        task["danger"] = danger(view).model_dump()
+    return task
 
 
 def _chance_measures(view: View) -> list[str]:
