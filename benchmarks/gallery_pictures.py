@@ -55,6 +55,7 @@ SKETCHES = {
     "poisson-map": Sketch({"r": 2.1, "K": 60, "n": 2}, until=22, runs=2, guides=(60,)),
     "growth-rate-noise": Sketch({"rho": 1, "eps_rho": 0.5, "r": 0.6}, until=6, runs=6, outputs=("log_x",)),
     "annual": Sketch({"n": 5}, until=16, runs=6, mean=True),
+    "counts-alone": Sketch(until=30, runs=6, guides=(20,)),
     "ricker": Sketch({"u": 2}, until=24, runs=4, guides=(18.3,)),
     "stages": Sketch({"J": 0, "A": 20, "s": 0.7}, until=24, runs=2, outputs=("J", "A")),
     "two-sexes": Sketch({"F": 10, "M": 10}, until=24, runs=2, outputs=("F", "M")),

@@ -1,6 +1,8 @@
 """The `fit` command, which fits a model's parameters to a table of counts."""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -21,7 +23,9 @@ def add_options(command: ArgumentParser) -> None:
     """Declare the options of `fit`: the file and how to read it, what to fit, and what to add to the report."""
     add_model(command)
     command.add_argument("counts", metavar="COUNTS", help="a CSV, TSV or xlsx file")
-    command.add_argument("--free", required=True, metavar="NAME,NAME", help="the parameters to fit")
+    command.add_argument(
+        "--free", metavar="NAME,NAME", help="the parameters to fit (default: none, for a risk from the counts alone)"
+    )
     command.add_argument("--time-column", metavar="C", help="(default: guessed)")
     command.add_argument("--count-column", metavar="C", help="(default: guessed)")
     command.add_argument("--replicate-column", action="append", metavar="C", help="tells separate populations apart")
@@ -64,22 +68,45 @@ def execute(options: Namespace) -> None:
     from core.findings.cautions import of_the_text
     from core.inference import report
     from core.inference.kinds import check_can_be_fitted
+    from core.inference.steps.totals import check_can_be_counted, check_not_a_total
 
-    free = [name.strip() for name in options.free.split(",")]
+    free = [name.strip() for name in options.free.split(",")] if options.free is not None else []
+    if not free and (options.compare or options.account):
+        raise InputError("--compare and --account fit the model. Name the parameters to fit, with --free.")
     counting = _take_counting_error(options, free)
     _check_complete(options)
     scenario = read_scenario(options)
     check_can_be_fitted(scenario.model)
+    if options.species is not None:
+        check_can_be_counted(scenario.model, options.species)
     counted = species_named(options.species, scenario, default=0)
     census = _read_counts(options, scenario.model, counted)
+    if free and options.species is None:
+        check_not_a_total(scenario.model, census, counted)
     warn(of_the_text(scenario))
 
-    time_ahead, risk_level = report.horizon(options.project, options.below)
+    time_ahead, risk_level = report.horizon(
+        options.project, options.below, report.allowed_levels(scenario.model, counted)
+    )
     account = options.account.replace("-", " ") if options.account else None
     extras = report.Wanted(options.compare, counted, time_ahead, risk_level, account)
-    fit_report = report.report(scenario, census, free, counting, extras, progress, settings.cores())
+    if free:
+        with _pointing_to_counts_alone():
+            fit_report = report.report(scenario, census, free, counting, extras, progress, settings.cores())
+    else:
+        fit_report = report.from_counts_alone(scenario, census, counting, extras)
     warn(fit_report["warnings"])
     write_json(fit_report)
+
+
+@contextmanager
+def _pointing_to_counts_alone() -> Iterator[None]:
+    """Add to the refusal of a fit that the counts can still be analysed."""
+    try:
+        yield
+    except InputError as failure:
+        advice = "For a risk from the counts alone, with no fit, leave out --free."
+        raise InputError(f"{failure}\n{advice}", failure.field) from None
 
 
 def _check_complete(options: Namespace) -> None:

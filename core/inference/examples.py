@@ -1,4 +1,4 @@
-"""The examples are published counts, each with a model that suits it. They are the TOML files in `builtin/`."""
+"""The examples are published or simulated counts, each with a model that suits it. They are the files in `builtin/`."""
 
 from functools import cache
 
@@ -12,12 +12,12 @@ KEY = "view.example"  # the key in a link that names the chosen example
 
 
 class Example(Record):
-    """An example is a published table of counts, with the settings that fit a model to it."""
+    """An example is a table of counts, with the settings that fit a model to it."""
 
     title: str
     order: int  # its place in the menu
     about: str
-    credit: str  # who published the counts
+    credit: str  # who published the counts, or that they are simulated
     link: Changes  # the link's keys that choose the model, with values near the fitted ones
     free: list[str]  # the parameters to fit
     table: str  # the counts, as CSV

@@ -2,10 +2,11 @@
 
 A comparison fits four accounts of the scatter: demographic noise alone, and that with a changing environment, with
 counting error, or with both. It adds a fifth that can overshoot, where that is a rival. A projection simulates the
-population forward from its last count.
+population forward from its last count. Every report also has the analysis from counts alone, which needs no model.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,9 +17,11 @@ from core.ground.errors import InputError, LimitError, quoted
 from core.ground.numbers import Range
 from core.inference import overshoot, projection, sources
 from core.inference.counting import COUNT_P, Counting
+from core.inference.counts_alone import analysis
 from core.inference.fit import summarise_fit
 from core.inference.kinds import likelihood_of
 from core.inference.optimum import Optimum, check_free, filtered_at, maximise
+from core.model.catalog import Model
 from core.scenario import Scenario
 
 Report = dict[str, Any]  # plain values, ready for JSON
@@ -48,7 +51,12 @@ class _WeightedFit(NamedTuple):
     optimum: Optimum
 
 
-def horizon(ahead: str | None, level: str | None) -> tuple[float | None, float | None]:
+def allowed_levels(model: Model, species: int) -> Range:
+    """Return the levels for a risk, which are whole unless the species is continuous."""
+    return replace(LEVEL, whole=model.is_count(model.species[species]))
+
+
+def horizon(ahead: str | None, level: str | None, levels: Range = LEVEL) -> tuple[float | None, float | None]:
     """Check the options --project and --below, and return them as numbers, with None for one that is not given."""
     if ahead is None:
         if level is not None:
@@ -57,7 +65,24 @@ def horizon(ahead: str | None, level: str | None) -> tuple[float | None, float |
     time_ahead = AHEAD.check("--project", ahead)
     if level is None:
         return time_ahead, None
-    return time_ahead, LEVEL.check("--below", level)
+    return time_ahead, levels.check("--below", level)
+
+
+def from_counts_alone(scenario: Scenario, census: Census, counting: Counting, wanted: Wanted) -> Report:
+    """Return the report for when nothing is to be fitted. It has only the analysis that needs no model."""
+    alone = _counts_alone(scenario, census, counting, wanted)
+    notes = [*census.notes, "No parameter was named in --free, so the model was not fitted."]
+    return {
+        "counts_alone": alone,
+        "columns": census.columns,
+        "notes": notes + alone["notes"] + alone["warnings"],
+        "warnings": alone["warnings"],
+    }
+
+
+def _counts_alone(scenario: Scenario, census: Census, counting: Counting, wanted: Wanted) -> Report:
+    """Return the analysis from counts alone, for the same species, time ahead and level as a projection."""
+    return analysis.report(census, wanted.species, wanted.ahead, wanted.level, scenario.seed, counting.kind != "exact")
 
 
 def report(
@@ -143,6 +168,7 @@ def report(
         except InputError as failure:
             result["projection"] = None
             warnings.append(str(failure))
+    result["counts_alone"] = _counts_alone(scenario, census, counting, wanted)
     return result | {"notes": result["notes"] + warnings, "warnings": result["warnings"] + warnings}
 
 

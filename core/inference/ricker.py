@@ -11,7 +11,7 @@ share, the *memory*, of the last one's departure from 1. Otherwise a run of good
 import numpy as np
 
 from core.formats.counts.census import Census
-from core.inference.steps.times import has_whole_gaps
+from core.inference.steps.times import has_whole_gaps, unit_of
 from core.model import catalog
 from core.scenario import Scenario
 
@@ -42,7 +42,6 @@ end
 r = 1.5; K = {capacity}; cv = 0.2; memory = 0.5
 {n} = {capacity}; weather = 1
 """
-_UNITS = ("year", "generation", "month", "week", "day", "hour")
 
 
 def has_steps(census: Census) -> bool:
@@ -65,7 +64,7 @@ def scenario_for(given: Scenario, census: Census, with_spells: bool = False) -> 
     (species,) = model.species
     counts = np.concatenate([series.counts for series in census.series])
     text = (_TEXT_WITH_SPELLS if with_spells else _TEXT).format(
-        unit=next((unit for unit in _UNITS if census.time_name.casefold().startswith(unit)), "step"),
+        unit=unit_of(census) or "step",
         n="n" if species in (*FREE, MEMORY, "weather", "growth") else species,
         capacity=max(round(float(np.nanmean(counts))), 1),
     )

@@ -63,7 +63,7 @@ def test_an_upload_is_mended_by_menu_stays_text_and_stays_private(visitor):
     expect(visitor.reading("source")).to_contain_text("4 counts in 1 series.")
     expect(page.locator("#band .xtitle")).to_have_text("<i>year</i>")
     page.reload()
-    expect(page.locator(".card")).to_have_count(4)
+    expect(page.locator(".card")).to_have_count(5)
     expect(page.locator("#band")).to_be_hidden()
 
 

@@ -11,7 +11,7 @@ const pasted = Object.assign(element("textarea"), { id: "pasted", hidden: true, 
 const sources = Object.assign(element("div"), { className: "buttons" });
 pasted.placeholder = "year, count\n2001, 12\n2002, 15";
 const cards = part("div", "cards");
-const others = button("Examples", "showExamples", { title: "Published counts to try" });
+const others = button("Examples", "showExamples", { title: "Counts to try" });
 sources.append(
   button("Open a file…", "openCounts", { title: "CSV, TSV or xlsx" }),
   button("Paste", "pasteCounts"),
@@ -22,6 +22,8 @@ sources.append(
   pasted,
 );
 const REFIT_HINT = "Set the model and sliders to this account, to see its intervals and residuals";
+const MATCHING_HINT =
+  "Start from the last count with this trend and scatter, to try the Extinction, Sweep and Compare tabs";
 const own = { state: null }; // the visitor's counts outlive a look at the examples
 const borrowed = { state: null };
 let isChoosing = false;
@@ -115,6 +117,8 @@ actions.compareSources = () => {
   const isFitted = current().state?.fit_from || (current() === borrowed && !borrowed.state); // an example comes fitted
   change(isFitted ? {} : { fit_from: link });
 };
+// Go to the scenario of a button's `link`. The counts stay, for when the visitor comes back.
+actions.openMatchingModel = ({ link: matching }) => address.open(matching);
 actions.applyFit = () => address.open({ ...address.query(), ...estimates });
 // Set the link to the best account, and fit its free values. A key whose value is blank is removed.
 actions.fitBestAccount = () => {
@@ -153,6 +157,7 @@ function card({ title, about, credit, link }) {
 // - `examples` are the cards of published counts.
 // - `free` are the tick boxes of the fit, and `apply` has its estimates as keys of the link, once there are any.
 // - `compare` offers to compare the sources of noise, and `refit`, which is { keys, free }, to fit the best account.
+// - `matching` is the link of the model that has the estimates from counts alone.
 // - `problem` marks the panel as faulty.
 export function showForm(panel, form = {}) {
   const holder = one(".form", panel);
@@ -178,6 +183,9 @@ export function showForm(panel, form = {}) {
     ...(form.free ? [...form.free.map(tick), ...buttons] : []),
     ...(form.compare ? [button("Compare the sources", "compareSources", { className: "primary" })] : []),
     ...(form.refit ? [button("Fit the best account", "fitBestAccount", { title: REFIT_HINT })] : []),
+    ...(form.matching
+      ? [button("Open as a model", "openMatchingModel", { link: form.matching, title: MATCHING_HINT })]
+      : []),
   );
   all("select, input, button", holder)[focused]?.focus();
 }

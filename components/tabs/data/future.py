@@ -7,11 +7,10 @@ with the environment, with counting error, or with both), from those accounts in
 import numpy as np
 
 from components.drawing import figure
-from components.drawing.controls import box
 from components.drawing.figure import Json, Picture
 from components.drawing.panel import Panel
 from components.drawing.view import View
-from components.tabs.data import comparison, estimates, given
+from components.tabs.data import comparison, estimates, given, horizon
 from components.tabs.data.counts import years
 from core.formats.counts.census import Census, Series
 from core.ground.errors import InputError
@@ -20,13 +19,11 @@ from core.inference import overshoot, projection, sources
 from core.inference.kinds import likelihood_of
 from core.inference.optimum import Optimum, filtered_at
 from core.inference.projection import Projection
-from core.inference.report import AHEAD, LEVEL
 from core.scenario import Scenario
 
 Fit = tuple[float, Scenario, Optimum]  # its weight in the projection, the scenario that was fitted, and the result
 _FEWEST_FOR_A_PERCENTAGE = 10  # runs with each outcome: with fewer, the risk is given only as a bound
 _RISK_BOUND = 0.02
-_NAMES_BEFORE_A_TIME = ("time", "year", "month", "week", "day", "hour", "generation")
 
 
 def draw(view: View) -> Picture:
@@ -39,7 +36,7 @@ def draw(view: View) -> Picture:
         failed_step = 4 if comparison.is_asked_for(view) else 3
         return Picture(f"First get a fit: step {failed_step} says what is in the way.")
     if given.to_fit(view) is None:
-        return Picture("First fit the model, in step 3.")
+        return Picture("First fit the model, in step 3. Step 6 gives a risk with no fit.")
     if not fits:
         return Picture("Waiting for the fit…", waiting=True)
 
@@ -47,12 +44,8 @@ def draw(view: View) -> Picture:
     _, _, first_optimum = fits[0]
     in_steps = any(scenario.model.kind == "map" for _, scenario, _ in fits)
     default_ahead, default_level = projection.default_horizon(census, view.options.species, first_optimum, in_steps)
-    ahead = view.options.number("view.ahead", "The time ahead", AHEAD, default_ahead)
-    level = view.options.number("view.below", "The level", LEVEL, default_level)
-    options = [
-        box("view.ahead", "Time ahead", ahead, "How far to project, in the counts' unit of time"),
-        box("view.below", "Risk of falling to", level, "The size whose risk is wanted, in individuals"),
-    ]
+    ahead, level = horizon.asked(view, default_ahead, default_level)
+    options = horizon.boxes(ahead, level)
     last_time = series.times[-1]
     end_time = last_time + ahead
 
@@ -69,7 +62,7 @@ def draw(view: View) -> Picture:
     else:
         if future:
             future_traces = _fan_traces(future, last_time, level)
-            end_in_words = _time_in_words(end_time, census.time_name)
+            end_in_words = horizon.time_in_words(end_time, census.time_name)
             caption = " ".join(
                 [_caption(future, fits, end_in_words, level), *_cautions_about_accounts(view, fits, future.risk)]
             )
@@ -90,15 +83,6 @@ def draw(view: View) -> Picture:
         "yaxis": figure.axis("count", bottom, top, pad=0.06),
     }
     return Picture(caption, traces, layout, options=options)
-
-
-def _time_in_words(time: float, time_name: str) -> str:
-    """Return a time such as "year 1996", or "40 (days since 2024-05-31)" if its name cannot stand before it."""
-    number = readable(time, 6).replace(",", "")
-    word = "time" if time_name == "t" else time_name.casefold()
-    if word in _NAMES_BEFORE_A_TIME:
-        return f"{word} {number}"
-    return f"{number} ({time_name})"
 
 
 def _highest(traces: list[Json]) -> float:

@@ -21,6 +21,7 @@ from core.inference.likelihood import ENVIRONMENT_SD, ENVIRONMENT_TIME
 from core.inference.optimum import fittable
 from core.inference.sources import Setting
 from core.inference.steps.times import in_whole_steps
+from core.inference.steps.totals import check_not_a_total
 from core.model.catalog import as_query
 from core.scenario import Scenario
 
@@ -62,11 +63,20 @@ def table(view: View) -> Table:
 def read(view: View) -> Census:
     """Read the table with the choices that have been made, or raise an `InputError` that says what is wrong with it."""
     model = view.model
-    continuous = [name for name in model.species if not model.is_count(name)]
-    found = read_census(table(view), upload(view).choices, model.species, view.options.species, continuous)
+    found = as_written(view)
     if model.kind == "map":
         in_whole_steps(found, model.time_unit)  # this refuses times that the model does not have
+        check_not_a_total(model, found, view.options.species)
     return found
+
+
+@per_view
+def as_written(view: View) -> Census:
+    """Do as `read` does, without asking whether the model can be fitted to such counts."""
+    model = view.model
+    continuous = [name for name in model.species if not model.is_count(name)]
+    found = read_census(table(view), upload(view).choices, model.species, view.options.species, continuous)
+    return replace(found, is_complete=is_complete(view))
 
 
 @per_view
@@ -79,10 +89,9 @@ def census(view: View) -> Census:
     if not has_counts(view):
         raise NotApplicableError("First choose some counts, in step 1.")
     try:
-        found = read(view)
+        return read(view)
     except InputError:
         raise NotApplicableError("First settle how the counts are to be read, in step 1.") from None
-    return replace(found, is_complete=is_complete(view))
 
 
 def can_be_read(view: View) -> bool:

@@ -7,7 +7,7 @@ first, or with environmental noise, counting error or both, or else overshoot of
 
 from components.drawing.panel import Answer, sentence
 from components.drawing.view import View
-from components.tabs.data import comparison, counts, estimates, given, scatter
+from components.tabs.data import alone, comparison, counts, estimates, given, scatter
 from core.ground.errors import InputError
 from core.inference import sources
 from core.inference.doubts import MOST_REPLACEMENTS
@@ -29,6 +29,9 @@ def answer(view: View) -> Answer:
     """Say what to do first, or else what the sliders' model, the fit or the comparison makes of the counts."""
     if not given.has_counts(view):
         return sentence("Choose some counts to find out: a published example, or a table of your own.")
+    is_fit_asked_for = comparison.is_asked_for(view) or given.upload(view).fit_from
+    if not is_fit_asked_for and (from_counts_alone := alone.answer(view)):
+        return from_counts_alone
     if not given.can_be_read(view):
         return sentence("These counts cannot be read yet. Step 1 says what they need.")
     if comparison.is_asked_for(view):
@@ -57,7 +60,7 @@ def _about_the_fit(view: View) -> Answer:
     try:
         best = estimates.optimum(view)
     except InputError:
-        return sentence("The model could not be fitted to these counts. Step 3 says why.")
+        return sentence("The model could not be fitted to these counts. Step 3 says why, and step 6 needs no fit.")
     if best is None:
         return sentence("Fitting the model to the counts…")
 

@@ -15,6 +15,12 @@ from core.ground.numbers import readable
 
 _NEARLY_WHOLE = 0.05  # of a step, which is 18 days in a year
 _ROUNDING = 0.005  # leap years alone move a date by less than this, which is not worth a note
+_UNITS = ("year", "generation", "month", "week", "day", "hour")
+
+
+def unit_of(census: Census) -> str | None:
+    """Return the unit of the counts' time, such as "year", or None if its name does not say."""
+    return next((unit for unit in _UNITS if census.time_name.casefold().startswith(unit)), None)
 
 
 def _is_uneven(series: Series, tolerance: float = _NEARLY_WHOLE) -> Flags:

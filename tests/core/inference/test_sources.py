@@ -12,6 +12,7 @@ from core.inference import overshoot, projection, sources
 from core.inference.counting import EXACTLY, Counting
 from core.inference.examples import examples
 from core.inference.fit import fit, maximise
+from core.inference.kinds import likelihood_of
 from core.inference.likelihood import Likelihood
 from core.inference.residuals import judge_likelihood
 from core.model.catalog import as_query
@@ -102,7 +103,7 @@ def test_an_example_opens_near_its_fit_and_is_not_rejected(name):
     )
     best = maximise(chosen, table, example.free, counting=counting)
     assert not best.is_rejected
-    assert best.log_likelihood - Likelihood(chosen, table, best.method, counting).total({}) < 0.5
+    assert best.log_likelihood - likelihood_of(chosen, table, best.method, counting).total({}) < 0.5
 
 
 @pytest.mark.slow
