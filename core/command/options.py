@@ -9,6 +9,7 @@ from core.ground.errors import InputError, quoted
 from core.ground.numbers import Range
 
 if TYPE_CHECKING:
+    from core.model.danger import Danger
     from core.scenario import Scenario
 
 _MOST_THREADS = 256
@@ -33,6 +34,17 @@ def add_environment(command: ArgumentParser) -> None:
     """Declare the option --environment, which adds environmental noise to a parameter."""
     command.add_argument(
         "--environment", metavar="PARAMETER,SD,BETA", help="noise on a parameter: its deviation and decay rate"
+    )
+
+
+def add_without(command: ArgumentParser) -> None:
+    """Declare the option --without, which leaves a kind of noise out of a model of steps."""
+    command.add_argument(
+        "--without",
+        action="append",
+        default=[],
+        choices=("demographic", "environmental", "uncertainty"),
+        help="in a model of steps, put each such draw's mean in its place; repeatable",
     )
 
 
@@ -91,6 +103,34 @@ def species_named(name: str | None, scenario: "Scenario", default: int) -> int:
     return species.index(name)
 
 
+def species_and_danger(options: Namespace, scenario: "Scenario") -> tuple[int, "Danger | None"]:
+    """Return the species that --species names, and what it and --floor say that it means to be lost.
+
+    With "total", the figures that need one species are for the model's usual one. A model with no counts has no danger.
+    """
+    from core.model.danger import Danger, choices
+
+    model = scenario.model
+    if not model.species:
+        if options.floor is not None:
+            raise InputError("--floor needs a model of counts, and this one has none.")
+        return species_named(options.species, scenario, model.shown), None
+    if options.species not in (None, *choices(model)):
+        raise InputError(f"--species is {quoted(options.species)}. The model has: {', '.join(choices(model))}.")
+    danger = Danger.of(model, options.species)
+    if options.floor is not None:
+        danger = danger.at(danger.allowed_levels(model).check("--floor", options.floor))
+    is_one_species = options.species in model.species
+    return model.species.index(options.species) if is_one_species else model.shown, danger
+
+
+def add_floor(command: ArgumentParser) -> None:
+    """Declare --floor."""
+    command.add_argument(
+        "--floor", metavar="LEVEL", help="give the risk of falling to this level or below (default: 0)"
+    )
+
+
 def _environment_parts(text: str) -> tuple[str, ...]:
     """Split the text of --environment into its parameter, sd and beta."""
     parts = tuple(part.strip() for part in text.split(","))
@@ -100,7 +140,7 @@ def _environment_parts(text: str) -> tuple[str, ...]:
 
 
 def read_scenario(options: Namespace, **chosen: Any) -> "Scenario":
-    """Load the model or saved scenario that MODEL names, and apply --set, --size and --environment to it.
+    """Load the model or saved scenario that MODEL names, and apply --set, --size, --environment and --without.
 
     `chosen` has the verb's own settings, such as `until` and `seed`. One that is None stays as it was loaded.
     """
@@ -117,6 +157,7 @@ def read_scenario(options: Namespace, **chosen: Any) -> "Scenario":
         size = _SYSTEM_SIZES.check("--size", size)
 
     loaded = load(options.model, size)
+    without = getattr(options, "without", [])
     if isinstance(loaded, Scenario):
-        return loaded.but(values, **given_settings)
-    return Scenario.of(loaded, values, **given_settings)
+        return loaded.without(*loaded.model.without, *without).but(values, **given_settings)
+    return Scenario.of(loaded.leaving_out(without), values, **given_settings)

@@ -4,7 +4,7 @@ There are three kinds: lists of events in continuous time, steps, and the equati
 Callers look a scenario's family up here, and so need not ask which kind they have.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from typing import NamedTuple, NoReturn
 
@@ -16,9 +16,10 @@ from core.ground.errors import NotApplicableError
 from core.ground.limits import COMMAND, Budget
 from core.model import catalog
 from core.model.catalog import Kind, Model
+from core.model.danger import Danger
 from core.model.goal import Goal
 from core.scenario import Scenario
-from core.simulation import stationary
+from core.simulation import lowest, stationary
 from core.simulation.arrivals import Trial, trial_by_events
 from core.simulation.batches import Batches
 from core.simulation.diffusion import Diffusion
@@ -31,7 +32,9 @@ from core.simulation.steps.runs import Steps
 from core.theory.equilibria.analysis import LongRun, find_equilibria, long_run, with_equilibria_near
 from core.theory.equilibria.fluctuations import Fluctuations, check_scaling
 from core.theory.equilibria.stability import Equilibrium
-from core.theory.first_passage import extinction, hitting, step_hitting, step_lifetime
+from core.theory.first_passage import doom, extinction, hitting, step_hitting, step_lifetime
+from core.theory.first_passage.branching import Branching, branching_by_events, branching_by_steps
+from core.theory.first_passage.falling import Falling, falling_by_events, falling_by_steps
 from core.theory.linear_noise import lna
 from core.theory.macroscopic.unbounded import is_unbounded
 from core.theory.macroscopic.vector_field import Field, evaluate_field_from_tuples, growth_rates
@@ -46,6 +49,7 @@ from core.theory.track import Track
 # This method makes the same runs as "ssa". It also summarises them at times that follow the model's own pace, which
 # catch what is too brief for the plotted times.
 WATCHED = "watched ssa"
+_TALLIED = "tallied "  # before the name of a method, this makes its ensemble keep what quantiles are read from
 _POINTS_FOR_STEP_SIZE = 101  # the diffusion chooses its step from the predicted mean at this many times
 
 
@@ -63,8 +67,8 @@ class Family(NamedTuple):
     equilibria: Callable[[Scenario, Floats | None], list[Equilibrium]]
     # A number for each row of counts, which is positive where fluctuations grow. A time for each row may follow.
     growth: Callable[..., Floats]
-    # The exact distribution over time.
-    exact: Callable[[Scenario, Budget], solver.Solution]
+    # The exact distribution over time, within a budget. The levels of any quantiles to find may follow.
+    exact: Callable[..., solver.Solution]
     # What builds the simulator, for each name of a method.
     samplers: Mapping[str, Callable[[Scenario], Sampler]]
     # The equilibria and where the mean goes in the end, within a limit on work.
@@ -93,6 +97,12 @@ class Family(NamedTuple):
     # What long runs at equilibrium show of the predicted fluctuations, at the scenario's size and at a few others.
     observe_fluctuations: Callable[[Scenario, Fluctuations], stationary.ObservedFluctuations] = _only_simulated
     variation_by_size: Callable[[Scenario, Fluctuations], stationary.Estimate] = _only_simulated
+    # What prepares the exact chance of falling to a level, and what prepares the simulation of the runs' lowest counts.
+    falling: Falling = _only_simulated
+    descent: Callable[[Scenario, Danger], lowest.Descent] = _only_simulated
+    # Some species and their ancestors as a branching process, and whether those species are sure to reach zero.
+    branching: Callable[[Scenario, Collection[str]], Branching] = _only_simulated
+    is_doomed: Callable[[Scenario, Collection[str]], bool] = _only_simulated
 
 
 def _harmless_failures(scenario: Scenario) -> tuple[type[Exception], ...]:
@@ -149,6 +159,10 @@ _FAMILIES: dict[Kind, Family] = {
         arrivals=trial_by_events,
         reached_by_time=hitting.reached_by_time,
         passage=hitting.passage,
+        falling=falling_by_events,
+        descent=lowest.descent_by_events,
+        branching=branching_by_events,
+        is_doomed=doom.is_doomed_by_events,
     ),
     "map": Family(
         predict=step_prediction.predict,
@@ -167,6 +181,10 @@ _FAMILIES: dict[Kind, Family] = {
         arrivals=trial_by_steps,
         reached_by_time=step_hitting.reached_by_time,
         passage=step_hitting.passage,
+        falling=falling_by_steps,
+        descent=lowest.descent_by_steps,
+        branching=branching_by_steps,
+        is_doomed=doom.is_doomed_by_steps,
         check_lifetime=step_lifetime.check_lone_species,
         mean_time=step_lifetime.log10_mean_time,
         survivors=step_lifetime.log10_quasi_stationary,
@@ -187,12 +205,19 @@ def family(scenario: Scenario) -> Family:
     return _FAMILIES[scenario.model.kind]
 
 
+def tallied(method: str) -> str:
+    """Return the name of the method that makes the same runs as this one, and keeps a tally for their quantiles."""
+    return _TALLIED + method
+
+
 def batches(scenario: Scenario, budget: Budget, method: str = "ssa") -> Batches:
     """Return the scenario's ensemble as batches of runs, none yet made. Work past the budget is refused here."""
     samplers = family(scenario).samplers
+    keeps_tally = method.startswith(_TALLIED)
+    method = method.removeprefix(_TALLIED)
     if method not in samplers:
         raise NotApplicableError(f"The method {method} applies to models made of events, and this one is not.")
-    return Batches(samplers[method](scenario), budget)
+    return Batches(samplers[method](scenario), budget, keeps_tally)
 
 
 def load_kernels() -> None:
