@@ -46,6 +46,7 @@ class Panel:
     draw: Callable[[View], Picture]
     offered: Callable[[View], bool] = lambda view: True
     step: int | None = None  # its number, on a tab that is worked through in order
+    ghosts: bool = True  # whether it takes an earlier scenario's curves, on a tab that keeps those
 
     def picture(self, view: View) -> Picture:
         """Draw the panel. If its method does not apply to the scenario, the picture has only the reason."""
@@ -61,7 +62,7 @@ class Panel:
         `conceals` whatever would give its answer away.
         """
         picture = self.picture(view)
-        if with_ghost and picture.traces and (earlier := ghost(view)):
+        if with_ghost and self.ghosts and picture.traces and (earlier := ghost(view)):
             picture = add_ghost(picture, self.picture(earlier), view, earlier)
             if earlier.progress.need is not None:
                 view.progress.wait(earlier.progress.need)

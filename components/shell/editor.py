@@ -109,6 +109,8 @@ def _carried_over(before: catalog.Model, after: catalog.Model, query: link.Query
     noisy = query.get("env.parameter", before.noisy)
     if "env.sd" in query and after.kind == "events" and noisy in after.parameters:
         kept |= {key: value for key, value in query.items() if key.startswith("env.")} | {"env.parameter": noisy}
+    if query.get(link.WITHOUT) and after.kind == "map":
+        kept[link.WITHOUT] = query[link.WITHOUT]
     with suppress(InputError):
         added = disturbances.write(disturbances.read(before, query))
         disturbances.read(after, added)  # this raises if their target has gone

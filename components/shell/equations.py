@@ -73,6 +73,7 @@ def notes(model: Model, values: Mapping[str, float], environment: Environment | 
         if evaluate(_parsed(caveat.when), values):
             sentences.setdefault(link.key_for(caveat.under), []).append(caveat.text)
     for sentence in (
+        _about_noise_left_out(model),
         _about_the_season(model),
         _about_a_shock_in_steps(model),
         _about_clipping(model, values, environment),
@@ -80,6 +81,12 @@ def notes(model: Model, values: Mapping[str, float], environment: Environment | 
         if sentence:
             sentences.setdefault(UNDER_THE_EQUATIONS, []).append(sentence)
     return {key: " ".join(each) for key, each in sentences.items()}
+
+
+def _about_noise_left_out(model: Model) -> str:
+    """Say which of the draws that are shown give only their means, or return "" if none does."""
+    marks = [step_lines.MARKS[noise] for noise in model.without if noise in model.noises]
+    return f"Switched off: each draw of the kind {' or '.join(marks)} gives its mean." if marks else ""
 
 
 def _about_the_season(model: Model) -> str:

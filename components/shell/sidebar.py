@@ -15,12 +15,14 @@ from components.drawing.controls import picker, slider
 from components.drawing.names import letter
 from components.drawing.panel import action, attributes
 from components.shell import equations
+from components.shell.step_lines import MARKS
 from core.formats import disturbances, link
 from core.formats.link import Query
 from core.ground import limits
 from core.ground.errors import InputError
 from core.ground.numbers import Range, plain
 from core.model.catalog import OWN, Control, Model
+from core.model.steps.draws import Noise
 from core.scenario import SEED
 
 _RUNS = Control(label="Runs", unit="simulated populations", slider=(10, 100_000), log=True, whole=True)
@@ -28,6 +30,11 @@ _SEED = Control(label="Seed", unit="picks the random numbers", slider=(1, 100), 
 _MOST_RATES_FIRST = 5  # more of them would push the start and the duration out of sight
 _MOST_STRENGTH = 50  # per cent
 _SHORTEST_PERIOD_IN_STEPS = 3
+_NOISE_LABELS: dict[Noise, str] = {
+    "demographic": "Chance (demographic)",
+    "environmental": "Environment and catastrophes",
+    "uncertainty": "Uncertainty about values",
+}
 _SWING = Control(label="Swing", unit="share of its value, up and down", slider=(0, 1))
 _AMOUNT_OF_INTERVENTION = {
     "survive": Control(label="Survival", unit="chance for each individual", slider=(0, 1)),
@@ -57,6 +64,8 @@ def render(model: Model, query: Query) -> list[Component]:
         parts += sliders["split"]
     if model.kind == "events" and model.parameters:  # a model of steps draws its own years
         parts.append(_environmental_noise(model, query, values))
+    if noises := _noises(model, query):
+        parts.append(_sources_of_noise(noises, query))
     if not model.given:
         parts.append(_seasons_and_interventions(model, query, duration))
     simulation = [slider("sim.runs", _RUNS, model.runs, query), slider("sim.seed", _SEED, SEED, query)]
@@ -131,6 +140,28 @@ def _parameter_options(model: Model) -> dict[str, str]:
     for name in options.keys() & model.controls.keys():
         options[name] = f"{model.controls[name].label} {letter(model, name)}"
     return options
+
+
+def _noises(model: Model, query: Query) -> tuple[Noise, ...]:
+    """Return the kinds of noise that a model of steps has draws for, with those that the link's interventions add."""
+    try:
+        return disturbances.read(model, query).noises
+    except InputError:
+        return model.noises
+
+
+def _sources_of_noise(noises: tuple[Noise, ...], query: Query) -> Component:
+    """Return the section with a switch for each kind of noise, which is on unless the link leaves that kind out."""
+    switches = [
+        html.Button(
+            f"{MARKS[noise]} {_NOISE_LABELS[noise]}",
+            className="switch",
+            **attributes(data_unless=link.WITHOUT, data_item=noise, aria_pressed="true"),
+        )
+        for noise in noises
+    ]
+    note = html.P("Switch one off, and each of its draws gives its mean.", className="note")
+    return _fold("Sources of noise", [html.Div(switches, className="switches"), note], is_open=link.WITHOUT in query)
 
 
 def _environmental_noise(model: Model, query: Query, values: Mapping[str, float]) -> Component:

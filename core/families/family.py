@@ -35,6 +35,7 @@ from core.theory.equilibria.stability import Equilibrium
 from core.theory.first_passage import extinction, hitting, step_hitting, step_lifetime
 from core.theory.first_passage.falling import Falling, falling_by_events, falling_by_steps
 from core.theory.linear_noise import lna
+from core.theory.macroscopic.noise_parts import NoiseParts, noise_parts
 from core.theory.macroscopic.unbounded import is_unbounded
 from core.theory.macroscopic.vector_field import Field, evaluate_field_from_tuples, growth_rates
 from core.theory.markov_chain import solver as markov_chain
@@ -42,6 +43,7 @@ from core.theory.master_equation import solver
 from core.theory.steps import directions, validity
 from core.theory.steps import fluctuations as step_fluctuations
 from core.theory.steps import long_run as step_long_run
+from core.theory.steps import noise_parts as step_noise_parts
 from core.theory.steps import prediction as step_prediction
 from core.theory.track import Track
 
@@ -96,6 +98,8 @@ class Family(NamedTuple):
     # What long runs at equilibrium show of the predicted fluctuations, at the scenario's size and at a few others.
     observe_fluctuations: Callable[[Scenario, Fluctuations], stationary.ObservedFluctuations] = _only_simulated
     variation_by_size: Callable[[Scenario, Fluctuations], stationary.Estimate] = _only_simulated
+    # The demographic and environmental variance that a step or a unit of time adds, at a state, to a weighted sum.
+    noise_parts: Callable[[Scenario, Floats, Floats], NoiseParts] = _only_simulated
     # What prepares the exact chance of falling to a level, and what prepares the simulation of the runs' lowest counts.
     falling: Falling = _only_simulated
     descent: Callable[[Scenario, Danger], lowest.Descent] = _only_simulated
@@ -151,6 +155,7 @@ _FAMILIES: dict[Kind, Family] = {
         check_scaling=check_scaling,
         observe_fluctuations=stationary.observe_fluctuations,
         variation_by_size=stationary.variation_by_size,
+        noise_parts=noise_parts,
         follow=solver.solve_track,
         arrivals=trial_by_events,
         reached_by_time=hitting.reached_by_time,
@@ -171,6 +176,7 @@ _FAMILIES: dict[Kind, Family] = {
         check_scaling=step_fluctuations.check_scaling,
         observe_fluctuations=step_stationary.observe_fluctuations,
         variation_by_size=step_stationary.variation_by_size,
+        noise_parts=step_noise_parts.noise_parts,
         follow=markov_chain.follow,
         arrivals=trial_by_steps,
         reached_by_time=step_hitting.reached_by_time,

@@ -16,6 +16,7 @@ from core.findings.judgement import judgement
 from core.findings.results import AtOnce, Results
 from core.findings.shape import shape, shape_in_words
 from core.findings.stages import over_random_years, stage_growth
+from core.findings.strengths import strengths
 from core.findings.verdict import verdict
 from core.ground.arrays import Floats
 from core.ground.errors import NotApplicableError
@@ -58,6 +59,7 @@ def analyse(
         "long_run": _long_run_section(results),
         "extinction": _extinction_section(results),
     }
+    report["noise"] = _noise_section(results, species)
     if len(scenario.start) > 1 and (projection := stage_growth(results)):
         report["growth"] = _growth_section(results, projection.value)
     if (years := over_random_years(results)) and years.value.log_growth is not None:
@@ -129,6 +131,24 @@ def _growth_section(results: Results, projection: Projection) -> Report:
         "stable_stages": None if projection.stable_stages is None else _by_species(results, projection.stable_stages),
         "matrix": projection.matrix.tolist(),
         "notes": notes,
+    }
+
+
+def _noise_section(results: Results, species: int) -> Report:
+    """Give σ_d² and σ_e², the count at which they are read, and the count at which the two noises matter equally."""
+    notes: list[str] = []
+    found = _value_or_note(strengths(results, species), notes)
+    return {
+        "without": list(results.scenario.model.without),
+        "about": found and found.whose,
+        "at": found and found.place,
+        "count": found and found.count,
+        "demographic": found and found.demographic,
+        "environmental": found and found.environmental,
+        "environmental_if_white": found and found.environmental_if_white,
+        "crossover": found and found.crossover,
+        "crossover_size": found and found.crossover_size,
+        "notes": list(found.notes) if found else notes,
     }
 
 

@@ -22,11 +22,25 @@ function chosen(select) {
   }
 }
 
+// Return the items of a key that holds a list. A switch with `data-unless` is on unless its item is in that key's list.
+const listed = (key) =>
+  (address.get(key) ?? "")
+    .split(",")
+    .map((item) => item.trim())
+    .filter(Boolean);
+
+function toggleItem({ dataset: { unless: key, item } }) {
+  const items = listed(key).includes(item) ? listed(key).filter((each) => each !== item) : [...listed(key), item];
+  address.set({ [key]: items.join() || null });
+}
+
 // Make the menus and switches show what the link says. The preset menu shows "own" if no preset matches.
 function showLink() {
   for (const select of all("select[data-key]"))
     select.value = address.get(select.dataset.key) ?? select.dataset.default;
   for (const button of all("[data-switch]")) button.ariaPressed = address.isOn(button.dataset.switch);
+  for (const button of all("[data-unless]"))
+    button.ariaPressed = !listed(button.dataset.unless).includes(button.dataset.item);
   for (const button of all('[data-action="ghost"]')) button.ariaPressed = Boolean(address.get("view.ghost"));
   if (one("#preset")) one("#preset").value = matchingPreset(presets(), address.query()) ?? "own";
 }
@@ -35,6 +49,7 @@ delegate("change", "select[data-key]", chosen);
 delegate("click", "[data-switch]", ({ dataset }) => {
   address.set({ [dataset.switch]: address.isOn(dataset.switch) ? null : "1" });
 });
+delegate("click", "[data-unless]", toggleItem);
 delegate("change", "#preset", ({ value }) => {
   const tabs = all("[data-tab]").map((tools) => tools.dataset.tab);
   address.open(carriedOver(address.query(), parse(value), tabs));

@@ -5,7 +5,18 @@ from dataclasses import replace
 from components.drawing.controls import species_picker
 from components.drawing.panel import Panel, Tab
 from components.drawing.view import View
-from components.tabs.fluctuations import colour, gain, memory, size, spectrum, steady, summary, unsettled
+from components.tabs.fluctuations import (
+    colour,
+    each_noise,
+    gain,
+    memory,
+    size,
+    spectrum,
+    steady,
+    strengths,
+    summary,
+    unsettled,
+)
 from core.model.catalog import Model
 
 
@@ -29,7 +40,7 @@ _STEADY = (memory.PANEL, *map(_only_if_steady, (spectrum.PANEL, size.PANEL, colo
 TAB = Tab(
     "fluctuations",
     "Fluctuations",
-    (*_STEADY, unsettled.SPREAD, unsettled.DEPARTURES),
+    (*_STEADY, unsettled.SPREAD, unsettled.DEPARTURES, each_noise.PANEL, strengths.PANEL),
     offered=lambda model: bool(model.species),
     tools=species_picker,
     ghosts=True,

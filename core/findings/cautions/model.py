@@ -1,7 +1,7 @@
 """These cautions are about a model and its start, and need nothing to be solved. Each is a sentence for the user."""
 
 from core.findings.cautions.interventions import of_conditions_at_the_start, of_the_draws, of_the_interventions
-from core.findings.cautions.steps import of_one_pool, of_the_order
+from core.findings.cautions.steps import of_noise_left_out, of_one_pool, of_the_order
 from core.ground.numbers import readable
 from core.model.expression import Call, Number, evaluate
 from core.scenario import Scenario
@@ -15,7 +15,7 @@ def of_the_model(scenario: Scenario, is_swept: bool = False) -> list[str]:
     If it `is_swept`, conditions that are true from the start are left to `core.sweeps.cautions`, for each point.
     """
     if scenario.model.kind == "map":
-        return [*of_the_text(scenario), *_additions_without_effect(scenario)]
+        return [*of_the_text(scenario), *_additions_without_effect(scenario), *of_noise_left_out(scenario)]
     if scenario.model.kind != "events":
         return []
     return [

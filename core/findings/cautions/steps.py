@@ -14,6 +14,7 @@ from core.model.catalog import OWN
 from core.model.steps.faults import advice_on_a_pair
 from core.model.steps.order import double_moves
 from core.model.steps.pools import overdraft
+from core.model.steps.without import NOISE_NAMES
 from core.scenario import Scenario
 from core.theory.steps.compiling import smooth_program
 from core.theory.steps.prediction import thresholds_met
@@ -43,6 +44,27 @@ def of_one_pool(scenario: Scenario) -> list[str]:
     if found is None:
         return []
     return [f"Line {found.line} can make {found.what} negative. {advice_on_a_pair(found.first, found.second)}"]
+
+
+def of_noise_left_out(scenario: Scenario) -> list[str]:
+    """Say what extinction means for counts that have become continuous, and warn of leaving out what is not there."""
+    model = scenario.model
+    if not model.without:
+        return []
+    cautions = [
+        f"This model has no draws for {NOISE_NAMES[noise]}, so leaving that out changes nothing."
+        for noise in model.without
+        if noise not in model.noises
+    ]
+    noisy = model.leaving_out(())
+    fractional = [name for name in model.species if noisy.is_count(name) and not model.is_count(name)]
+    if fractional and "demographic" in model.without:
+        whose = fractional[0] if len(fractional) == 1 else "a count"
+        cautions.append(
+            f"Without demographic noise {whose} can be a fraction. “Extinct” still means exactly 0, which a shrinking "
+            "fraction never reaches. Ask instead for the risk of falling to a level, such as 1."
+        )
+    return cautions
 
 
 def of_an_early_end(results: Results) -> list[str]:
