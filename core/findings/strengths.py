@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from core.findings import long_run
+from core.findings import long_run, one_noise
 from core.findings.finding import WAITING, Absent, Finding, Known, Unknown, attempt
 from core.findings.results import Results
 from core.findings.stages import stage_growth
@@ -45,6 +45,13 @@ class Strengths:
     is_direct: bool = False  # they leave out what comes through other species, so their ratio is not the crossover
 
 
+def has_an_environment(scenario: Scenario) -> bool:
+    """Say whether any environmental noise acts in the scenario as it is set."""
+    if scenario.model.kind != "map":
+        return scenario.environment is not None
+    return "environmental" not in scenario.model.without and "environmental" in one_noise.acting(scenario)
+
+
 def strengths(results: Results, species: int) -> Finding[Strengths]:
     """Return the strengths at the stable equilibrium that the mean reaches or, if there is none, at the start.
 
@@ -70,9 +77,9 @@ def _read(
     if not count > 0:
         return Absent(f"The strengths are per head, and {whose} is {readable(count)} at the {place}.")
     key = scenario.rates_key, state.tolist(), weights.tolist()
-    parts = attempt(
-        "predicted", lambda: results.source.later(results.family.noise_parts, scenario, state, weights, key=key)
-    )
+    has_years_to_sum = scenario.model.kind == "map" and has_an_environment(scenario)
+    fetch = results.source.later if has_years_to_sum else results.source.now
+    parts = attempt("predicted", lambda: fetch(results.family.noise_parts, scenario, state, weights, key=key))
     if not parts:
         return parts
     demographic, environmental = parts.value.demographic / count, parts.value.environmental / count**2
@@ -81,18 +88,15 @@ def _read(
     crossover = demographic / environmental if demographic > 0 and environmental > 0 else None
     found = Strengths(demographic, environmental, crossover, count, place, whose, _what_is_left_out(scenario, place))
     if scenario.environment:
-        return Known(replace(found, environmental_if_white=environmental), "predicted")
-    if parts.value.is_linearised:
+        found = replace(found, environmental_if_white=environmental)
+    elif parts.value.is_linearised:
         found = _noting(found, "σ_d² and σ_e² are approximate: they take good and bad years to be near the average.")
     elif environmental > 0:
         linear = linear_parts(scenario, state, weights)
         pair = linear.demographic / count, linear.environmental / count**2
         if not np.allclose(pair, (demographic, environmental), rtol=_NOTABLE_GAP, atol=0):
-            found = _noting(
-                found,
-                "The predicted variances elsewhere take good and bad years to be near the average, as if σ_d² were "
-                f"{readable(pair[0])} and σ_e² were {readable(pair[1])}.",
-            )
+            note = f"The predicted variances approximate σ_d² and σ_e² by {' and '.join(map(readable, pair))}."
+            found = _noting(found, note)
     return Known(found, "predicted")
 
 
@@ -105,12 +109,14 @@ def _what_is_left_out(scenario: Scenario, place: Place) -> tuple[str, ...]:
     """Return a note for each source of change that the two strengths do not cover."""
     model = scenario.model
     notes = []
+    if scenario.environment and (place == "start" or len(model.species) > 1):
+        notes.append("σ_e² holds over times much longer than a spell.")
     if model.kind == "events" and model.network.interventions:
-        notes.append("σ_d² and σ_e² leave out catastrophes and other interventions.")
+        notes.append("The strengths leave out catastrophes and other interventions.")
     if (model.kind == "events" and model.network.has_timed_rates) or (model.kind == "map" and not model.is_constant):
-        notes.append(f"The rules change with time, and σ_d² and σ_e² are those at the {place}.")
+        notes.append(f"The rules change with time, and the strengths are those at the {place}.")
     if model.kind == "map" and any(draw.line for draw in model.program.each_run.draws):
-        notes.append('σ_d² and σ_e² leave out uncertainty: what is drawn under "each run" is at its mean.')
+        notes.append('What is drawn under "each run" is taken at its mean.')
     return tuple(notes)
 
 
@@ -122,7 +128,7 @@ def _of_a_species(
     found = _read(results, scenario, state, weights, place, scenario.model.species[species])
     if not found or len(state) == 1:
         return found
-    note = f"σ_d² and σ_e² are of the noise that acts on {found.value.whose} itself, and not through other species."
+    note = f"The strengths are of noise that acts on {found.value.whose} itself, not through other species."
     return Known(_noting(replace(found.value, crossover=None, is_direct=True), note), "predicted")
 
 
@@ -143,6 +149,7 @@ def _at_equilibrium(results: Results, species: int, steady: Fluctuations) -> Fin
         beta, pull = scenario.environment.beta, -float(steady.equilibrium.eigenvalues.real.max())
         felt = found.environmental * beta / (beta + pull)
         found = replace(found, environmental=felt, crossover=found.demographic / felt or None)
+        found = _noting(found, "σ_e² allows for the length of the spells.")
     if found.crossover:
         try:
             steady.check_scaling(scenario)

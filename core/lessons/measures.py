@@ -14,13 +14,14 @@ import numpy as np
 
 from core.families.growth_rate import spurious
 from core.families.growth_rate.law import Law
-from core.findings import extinction, long_run, outbreak, over_time, reach, time_scales
+from core.findings import extinction, long_run, one_noise, outbreak, over_time, reach, time_scales
 from core.findings.finding import required
 from core.findings.flows import Flows, at_equilibrium, on_the_way
 from core.findings.peaks import Bins
 from core.findings.results import Results
 from core.findings.stages import lasting_stage_growth
 from core.findings.step_terms import StepTerms, last_step, step_at_equilibrium
+from core.findings.strengths import strengths
 from core.formats import link
 from core.ground.arrays import Floats
 from core.ground.errors import NotApplicableError
@@ -28,6 +29,7 @@ from core.ground.limits import PAGE
 from core.hosting import solvers
 from core.inference import examples, sources
 from core.inference.counting import EXACTLY
+from core.model.danger import Danger
 from core.model.goal import Goal
 from core.model.infections import NewCases
 from core.scenario import Scenario
@@ -321,7 +323,18 @@ _NOISY_GROWTH_RATE: dict[str, _Measure] = {
     "capacity correlation": lambda subject: _correlation_with_rho(subject, "capacity_hat"),
 }
 
+# The strengths are σ_d² and σ_e². A risk of one noise alone is of the species' extinction, or of falling under one.
+_ONE_NOISE_AT_A_TIME: dict[str, _Measure] = {
+    "demographic strength": lambda subject: required(strengths(subject.results, subject.species)).demographic,
+    "environmental strength": lambda subject: required(strengths(subject.results, subject.species)).environmental,
+    "crossover count": lambda subject: required(strengths(subject.results, subject.species)).crossover,
+    "risk under one": lambda subject: required(
+        one_noise.risk(subject.results, Danger(species=(subject.scenario.model.species[subject.species],)))
+    ),
+}
+
 _BY_NAME = {
+    **_ONE_NOISE_AT_A_TIME,
     **_SETTINGS,
     **_AT_EQUILIBRIUM,
     **_OVER_TIME,

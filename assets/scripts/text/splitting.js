@@ -7,6 +7,7 @@ export function splitAtSubscripts(text) {
     .replace(/ ([=±]) /g, "\u00a0$1\u00a0")
     .replaceAll(" %", "\u00a0%")
     .replace(/([εφ])_([ρθ]|crit)/g, "$1\0$2\0")
+    .replace(/σ_([de])/g, "σ\0$1\0")
     .split("\0");
 }
 

@@ -10,7 +10,7 @@ from components.drawing import figure
 from components.drawing.figure import Picture
 from components.drawing.panel import Panel
 from components.drawing.view import View
-from components.tabs.fluctuations import steady, steps
+from components.tabs.fluctuations import steady, steps, strengths
 from core.ground.numbers import percent, readable
 from core.ground.sums import in_full, parts_that_add_up
 
@@ -26,7 +26,7 @@ def draw(view: View) -> Picture:
     if noise is None:
         return Picture(
             f"The predicted variance of {readable(theory.variance)} is all demographic. "
-            "Turn up “Environmental noise” to see what good and bad spells add."
+            f"{strengths.of_chance_alone(view)}Turn up “Environmental noise” to see what good and bad spells add."
         )
 
     # The axis reaches well to both sides of the population's own time scale, and takes in the current setting.
@@ -66,10 +66,12 @@ def _of_steps(view: View) -> Picture:
     """Draw the two parts for a model of steps, whose environment is its draws for the whole population."""
     theory = steady.theory(view)
     if theory.demographic_variance == theory.variance:
-        return Picture(
-            f"The predicted variance of {readable(theory.variance)} is all demographic. A draw for the whole "
-            f"population, such as gamma(mean=1, sd=0.2), makes good and bad {view.model.time_unit}."
-        )
+        units = view.model.time_unit
+        advice = f"A draw for the whole population, such as gamma(mean=1, sd=0.2), makes good and bad {units}."
+        if "environmental" in view.model.without:
+            advice = "The environment is switched off, under “Sources of noise”."
+        opening = f"The predicted variance of {readable(theory.variance)} is all demographic."
+        return Picture(f"{opening} {strengths.of_chance_alone(view)}{advice}")
     return steps.parts_of_the_variance(view, _caption(theory.variance, theory.demographic_variance))
 
 

@@ -9,19 +9,25 @@ from components.drawing import figure
 from components.drawing.figure import Json, Picture
 from components.drawing.panel import Panel
 from components.drawing.view import View
-from core.findings import one_noise
+from components.tabs.fluctuations import steady
 from core.findings.finding import WAITING
-from core.findings.strengths import Strengths, strengths
+from core.findings.strengths import Strengths, has_an_environment, strengths
 from core.ground.numbers import readable
 
 _MARGIN = 20  # the axis goes on for this factor past the count and the crossover
 
 
-def _has_an_environment(view: View) -> bool:
-    """Say whether any environmental noise acts in the scenario as it is set."""
-    if view.model.kind != "map":
-        return view.scenario.environment is not None
-    return "environmental" not in view.model.without and "environmental" in one_noise.acting(view.scenario)
+def _is_offered(view: View) -> bool:
+    """Say whether the panel has anything to add. Steady fluctuations with no environment get σ_d² from another."""
+    if has_an_environment(view.scenario):
+        return True
+    return steady.are_absent(view) and bool(strengths(view.results, view.options.species))
+
+
+def of_chance_alone(view: View) -> str:
+    """Return a sentence on σ_d² with a space after it, for a scenario with no environment, or "" if it is unknown."""
+    finding = strengths(view.results, view.options.species)
+    return f"{_values_in_words(finding.value)} " if finding else ""
 
 
 def draw(view: View) -> Picture:
@@ -32,7 +38,10 @@ def draw(view: View) -> Picture:
     if not finding:
         return Picture(finding.reason)
     found = finding.value
-    caption = " ".join([_values_in_words(found), _crossover_in_words(view, found), *found.notes])
+    comparison = (
+        _crossover_in_words(view, found) if has_an_environment(view.scenario) else "There is no environmental noise."
+    )
+    caption = " ".join([_values_in_words(found), comparison, *found.notes])
     if found.is_direct or not found.crossover:
         return Picture(caption)
 
@@ -59,10 +68,8 @@ def draw(view: View) -> Picture:
 def _values_in_words(found: Strengths) -> str:
     """Return a sentence with the two strengths, and the count at which they are read."""
     where = f"At the {found.place} ({found.whose} = {readable(found.count)})"
-    return (
-        f"{where}, chance has σ_d² = {readable(found.demographic)} and the environment "
-        f"σ_e² = {readable(found.environmental)}."
-    )
+    environment = f" and the environment σ_e² = {readable(found.environmental)}" if found.environmental else ""
+    return f"{where}, chance has σ_d² = {readable(found.demographic)}{environment}."
 
 
 def _crossover_in_words(view: View, found: Strengths) -> str:
@@ -70,10 +77,10 @@ def _crossover_in_words(view: View, found: Strengths) -> str:
     if found.crossover is None:
         if found.is_direct:
             return "Which matters more is worked out for several species only at a stable equilibrium with both."
-        return "So they are equal at no count."
+        return "Only chance adds variance there." if found.demographic else "Chance adds no variance there."
     size = f" ({view.model.size} = {readable(found.crossover_size)})" if found.crossover_size else ""
     in_all = "With what comes through other species, chance" if found.is_direct else "Chance"
     return f"{in_all} matters more below a count of {readable(found.crossover)}{size}."
 
 
-PANEL = Panel("strengths", "When does chance matter most?", draw, offered=_has_an_environment)
+PANEL = Panel("strengths", "When does chance matter most?", draw, offered=_is_offered)
