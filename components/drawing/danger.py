@@ -26,7 +26,7 @@ def danger(view: View) -> Danger:
         name = model.species[view.options.species]
     whose = Danger.of(model, name)
     allowed = whose.allowed_levels(model)
-    return whose.at(view.options.number(FLOOR_KEY, "The level at which the population is lost", allowed, 0))
+    return whose.at(view.options.number(FLOOR_KEY, "The level at which the population is lost", allowed, whose.level))
 
 
 def danger_controls(view: View) -> list[Json]:

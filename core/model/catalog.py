@@ -152,6 +152,7 @@ class Model(Record):
     environment: str | None = None  # the parameter that noise acts on at first
     focus: str | None = None  # the species that is shown at first
     lost: str | None = None  # whose loss is extinction at first: a species, or "total"; if left out, the one in focus
+    floor: float = 0.0  # the level at which the population counts as lost at first, for one that never reaches zero
     footnotes: dict[str, str] = Field(default_factory=dict)  # not shown; it stays so that older programs work
     controls: dict[str, Control] = Field(default_factory=dict)  # the sliders, by name
     presets: list[Preset] = Field(default_factory=list)  # named examples
@@ -481,13 +482,15 @@ def from_text(text: str, origin: str | None = None) -> Model:
     species = model.species  # this parses the text, so that a mistake in it is reported at once
     controls: dict[str, Control] = {}
     room = None
+    floor = 0.0
     # A rate of one kind of model is not a rate of the other, even under the same name.
     if original and original.kind == model.kind and set(original.species).intersection(species):
         controls = _controls_that_fit(original, model)
+        floor = original.floor
         if original.room and {original.room.size, *original.room.taken_by} <= set(controls):
             room = original.room
     outbreak = _outbreak_that_fits(original, model) if original else None
-    return model.model_copy(update={"controls": controls, "room": room, "outbreak": outbreak})
+    return model.model_copy(update={"controls": controls, "room": room, "outbreak": outbreak, "floor": floor})
 
 
 def _outbreak_that_fits(original: Model, edited: Model) -> Outbreak | None:

@@ -23,8 +23,9 @@ class Danger(Record):
     level: float = 0.0
 
     @classmethod
-    def of(cls, model: Model, name: str | None = None, level: float = 0.0) -> "Danger":
-        """Return the danger to a species or to the `TOTAL`, or with no name to whichever the model's file prefers."""
+    def of(cls, model: Model, name: str | None = None, level: float | None = None) -> "Danger":
+        """Return the danger to a species or to the `TOTAL`, with the model's own name and level where none is given."""
+        level = model.floor if level is None else level
         name = name or model.lost or model.species[model.shown]
         if name in model.species:
             return cls(species=(name,), level=level)
