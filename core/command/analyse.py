@@ -2,6 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
+from core.command.helping import add_helping, helping_sections
 from core.command.options import (
     add_environment,
     add_floor,
@@ -29,6 +30,7 @@ def add_options(command: ArgumentParser) -> None:
     command.add_argument("--seed", metavar="S", help="(default: 1)")
     add_floor(command)
     add_reach(command)
+    add_helping(command)
     add_environment(command)
     add_without(command)
 
@@ -44,7 +46,8 @@ def execute(options: Namespace) -> None:
 
     from core.findings.report import analyse
 
+    helping = helping_sections(options, scenario, danger)
     has_duration = options.until is not None
     report = analyse(scenario, has_duration, species, settings.cores(), count_to_reach(options), danger)
     warn(report.get("warnings", []))
-    write_json(report)
+    write_json(report | helping)

@@ -54,6 +54,7 @@ delegate("change", "#preset", ({ value }) => {
   const tabs = all("[data-tab]").map((tools) => tools.dataset.tab);
   address.open(carriedOver(address.query(), parse(value), tabs));
 });
+actions.askWhatHelps = () => address.set({ "view.tab": "sweep", "view.help": "1" });
 actions.openLink = (button) => address.open(parse(button.dataset.link));
 // Open the link again without the key that the button names, so that the key takes its default.
 actions.forget = (button) => address.open({ ...address.query(), [button.dataset.field]: null });

@@ -6,8 +6,11 @@ it. Such events lie in the tail that a Gaussian gets wrong, so these panels rest
 
 from dataclasses import replace
 
+from dash.development.base_component import Component
+
 from components.drawing.controls import species_picker
-from components.drawing.panel import Tab
+from components.drawing.panel import Tab, action
+from components.drawing.risks import can_be_at_risk
 from components.drawing.view import View
 from components.tabs.extinction import lifetime, reaching, risk, summary, survivors
 from components.tabs.extinction.topic import Topic, can_die_out, topic
@@ -37,6 +40,14 @@ def _first(model: Model) -> tuple[str, ...]:
     return () if topic(model) is Topic.EXTINCTION else (reaching.PANEL.id,)
 
 
+def _tools(model: Model) -> list[Component]:
+    """Return the menu of species and, for a population that might be lost, a way on to what would lower its risk."""
+    tools = species_picker(model)
+    if topic(model) is Topic.EXTINCTION and can_be_at_risk(model):
+        tools.append(action("What would help?", "askWhatHelps", "Find what lowers this risk, on the Sweep tab"))
+    return tools
+
+
 PANELS = (
     replace(risk.RISK, offered=_may_die_out),
     replace(lifetime.PANEL, offered=_is_one_species_that_may_die_out),
@@ -50,7 +61,7 @@ TAB = Tab(
     _LABEL,
     PANELS,
     offered=lambda model: bool(model.species),
-    tools=species_picker,
+    tools=_tools,
     ghosts=True,
     question=_QUESTION,
     answer=summary.answer,

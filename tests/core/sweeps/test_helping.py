@@ -15,6 +15,7 @@ from core.ground.limits import PAGE, Budget
 from core.sweeps.helping import smallest as search
 from core.sweeps.helping.ranking import ranking
 from core.sweeps.helping.trials import Trials, is_surely_lower
+from tests.commands import refusal, report
 from tests.random_models import MORE
 
 NEVER_EXACT = Budget(**vars(PAGE) | {"master_cells": 0, "master_moves": 0})
@@ -196,9 +197,33 @@ class OnePieceAtATime(AtOnce):
 def test_work_in_pieces_gives_the_same_answer():
     scenario = read(model="annual", sim_until=5)
     span = search.span_for(scenario, "n", 30)
-    for find in (lambda trials: ranking(scenario, trials), lambda trials: search.smallest(scenario, trials, span, 0.01)):
+    for find in (
+        lambda trials: ranking(scenario, trials),
+        lambda trials: search.smallest(scenario, trials, span, 0.01),
+    ):
         source, found = OnePieceAtATime(), WAITING
         while found is WAITING:
             source.has_a_turn = True
             found = find(trials_for(scenario, source=source))
         assert len(source.done) > 5 and found == find(trials_for(scenario))
+
+
+def test_the_command_gives_both_answers():
+    found = report("analyse", "annual", "--until", 10, "--what-helps", "--smallest", "n", "--under", 1, "--up-to", 40)
+    assert found["what_helps"]["best"] == "s"
+    assert found["what_helps"]["changes"][0]["up"]["risk"] == pytest.approx(risk_of_birds(0.77, 0.4, 10), rel=1e-4)
+    assert found["smallest"]["value"] == next(n for n in range(40) if risk_of_birds(0.7, 0.4, n) < 0.01)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (("annual", "--smallest", "K"), "n, s, f"),
+        (("annual", "--under", 5), "belong to --smallest"),
+        (("annual", "--smallest", "n", "--under", 0), "--under is"),
+        (("annual", "--smallest", "n", "--up-to", 2.5), "whole number"),
+        (("growth-rate-noise", "--what-helps"), "a model of counts"),
+    ],
+)
+def test_the_command_names_a_mistake(words, message):
+    assert message in refusal("analyse", *words)
