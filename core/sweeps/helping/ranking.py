@@ -10,7 +10,7 @@ from core.ground.errors import InputError
 from core.ground.numbers import readable
 from core.scenario import Scenario
 from core.sweeps.helping.levers import CHANGE, Lever, levers
-from core.sweeps.helping.trials import Trials, is_surely_lower
+from core.sweeps.helping.trials import Refused, Trials, is_surely_lower
 
 _ROUNDING_ERROR = 1e-9
 
@@ -93,8 +93,19 @@ def ranking(scenario: Scenario, trials: Trials) -> Finding[Ranking]:
 
 
 def _move(scenario: Scenario, trials: Trials, lever: Lever, sign: int) -> Move:
-    """Return the move of a lever down (sign −1) or up (1)."""
-    value = lever.moved_by_a_tenth(sign)
+    """Return the move of a lever down (sign −1) or up (1).
+
+    Not every chance can be known by the form of the model, so a value that the model refuses above 1 stops at 1 too.
+    """
+    move = _move_to(scenario, trials, lever, lever.moved_by_a_tenth(sign), sign)
+    is_refused = isinstance(move.risk, Refused)
+    if is_refused and not lever.allowed.whole and lever.value <= 1 < move.value:
+        return _move_to(scenario, trials, lever, 1.0, sign)
+    return move
+
+
+def _move_to(scenario: Scenario, trials: Trials, lever: Lever, value: float, sign: int) -> Move:
+    """Return the move of a lever to a value, which is its present one if it can go no further that way."""
     share = (value - lever.value) / abs(lever.value)
     if value == lever.value:
         return Move(value, share, Absent(f"It cannot go {'above' if sign > 0 else 'below'} {readable(value)}."))

@@ -16,11 +16,15 @@ from core.findings.finding import WAITING, Finding, Known, Unknown
 from core.findings.results import AtOnce, Results, Source
 from core.findings.viability import Danger
 from core.ground import limits
-from core.ground.errors import InputError
+from core.ground.errors import InputError, LimitError
 from core.scenario import Scenario
 from core.sweeps.crossing import SAMPLING_ERRORS
 
 _EXACT_PRECISION = 1e-4  # exact risks that differ by less than this share of the larger are taken to be equal
+
+
+class Refused(Unknown):
+    """The risk is not known because the model has no meaning at these values, and not for want of work."""
 
 
 @dataclass(frozen=True)
@@ -53,8 +57,10 @@ def _risk_alone(scenario: Scenario, danger: Danger, budget: limits.Budget, threa
         family(scenario).check_start(scenario)
         with np.errstate(all="ignore"):
             return viability.risk(Results(scenario, AtOnce(threads, budget), budget), danger)
-    except InputError as error:
+    except LimitError as error:
         return Unknown(str(error))
+    except InputError as error:
+        return Refused(str(error))
 
 
 def is_surely_lower(first: Known[float], second: Known[float]) -> bool:
