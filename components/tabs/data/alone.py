@@ -8,6 +8,7 @@ import math
 from contextlib import suppress
 
 from components.drawing import figure
+from components.drawing.danger import FLOOR_KEY
 from components.drawing.figure import Picture
 from components.drawing.panel import Answer, Panel, sentence
 from components.drawing.view import View, per_view
@@ -30,7 +31,7 @@ _LEAST_RISK = 0.001  # a risk nearer than this to 0 or 1 is given only as a boun
 _KEYS_OF_THE_COUNTS = (KEY, "view.ahead", "view.below")  # these stay in the link when the matching model is opened
 
 
-def _is_offered(view: View) -> bool:
+def _has_readable_counts(view: View) -> bool:
     """Return whether there are counts that can be read, whether or not they suit the model."""
     if not given.has_counts(view):
         return False
@@ -53,6 +54,8 @@ def _analysis(view: View) -> Analysis | None:
 
 def _draw_trend(view: View) -> Picture:
     """Show μ and σ² with their intervals, the warnings about the assumptions, and the button for the model."""
+    if not _has_readable_counts(view):
+        given.census(view)  # this raises what to do first, which the panel shows instead
     found = _analysis(view)
     if found is None:
         return Picture("Estimating the trend…")
@@ -65,7 +68,11 @@ def _draw_trend(view: View) -> Picture:
     ]
     caption = " ".join([_about_the_trend(trend), *found.warnings])
     matching = _link_to_the_model(view, census, found)
-    return Picture(caption, table=rows, form={"matching": matching} if matching else None)
+    if matching is None:
+        return Picture(caption, table=rows)
+    if not found.warnings:
+        caption += " Open the estimates as a model to try remedies. It looks only once a step, so its risk is lower."
+    return Picture(caption, table=rows, form={"matching": matching})
 
 
 def _about_the_trend(trend: Trend) -> str:
@@ -95,7 +102,7 @@ def _link_to_the_model(view: View, census: Census, found: Analysis) -> dict[str,
         "sd": f"{math.sqrt(found.trend.variance):.4g}",
         "N": plain(found.start.count),
         "sim.until": plain(min(math.ceil(found.ahead), limits.GENERATIONS)),
-        "view.floor": plain(found.level),
+        FLOOR_KEY: plain(found.level),
         "view.tab": "extinction",
     }
     try:
@@ -164,7 +171,7 @@ def _interval_in_words(curve: RiskCurve) -> str:
 
 def answer(view: View) -> Answer | None:
     """Return the tab's answer while the matching model is open, or None for any other model or if there is no risk."""
-    if analysis.MODEL not in (view.model.name, view.model.origin) or not _is_offered(view):
+    if analysis.MODEL not in (view.model.name, view.model.origin) or not _has_readable_counts(view):
         return None
     with suppress(NotApplicableError):
         found = _analysis(view)
@@ -180,5 +187,5 @@ def answer(view: View) -> Answer | None:
     return None
 
 
-TREND = Panel("trend-of-counts", "From counts alone: trend and scatter", _draw_trend, offered=_is_offered, step=6)
-RISK = Panel("risk-from-counts", "The risk that they imply", _draw_risk, offered=_is_offered, step=6)
+TREND = Panel("trend-of-counts", "From counts alone: trend and scatter", _draw_trend, step=6)
+RISK = Panel("risk-from-counts", "The risk that they imply", _draw_risk, offered=_has_readable_counts, step=6)

@@ -28,7 +28,7 @@ _OVERSHOOT = "overshoot or a crash could be the real cause"
 def answer(view: View) -> Answer:
     """Say what to do first, or else what the sliders' model, the fit or the comparison makes of the counts."""
     if not given.has_counts(view):
-        return sentence("Choose some counts to find out: a published example, or a table of your own.")
+        return sentence("Choose some counts to find out: an example, or a table of your own.")
     is_fit_asked_for = comparison.is_asked_for(view) or given.upload(view).fit_from
     if not is_fit_asked_for and (from_counts_alone := alone.answer(view)):
         return from_counts_alone

@@ -99,7 +99,7 @@ def test_the_best_account_of_a_complete_census_can_be_fitted():
 @pytest.mark.parametrize("text", [None, "no numbers here"])
 def test_without_counts_each_later_step_is_one_sentence_that_points_to_the_first(text):
     shown = list(panels(text).values())
-    assert [panel["step"] for panel in shown] == [1, 2, 3, 4, 5]
+    assert [panel["step"] for panel in shown] == [1, 2, 3, 4, 5, 6]
     for panel in shown[1:]:
         assert panel["reading"].endswith("in step 1.")
         assert not (panel["traces"] or panel["table"] or panel["options"] or panel.get("form") or panel["waiting"])
