@@ -264,7 +264,7 @@ class Scenario:
             self.model.text or self.model.name,
             [self.values[name] for name in self.model.parameters],
             self.environment,
-            (self.model.season, self.model.shock, self.model.held, self.model.goal),
+            (self.model.season, self.model.shocks, self.model.held, self.model.goal),
         )
 
     @property

@@ -110,7 +110,7 @@ def _count_when_fixed_in_steps(scenario: Scenario, species: int) -> Finding[int]
     places = step_roles.places(program, scenario.values)
     if places is None or not places.is_integer():
         return Unknown("The total is not a whole number.")
-    if model.shock and model.shock.kind != "change":
+    if any(shock.kind != "change" for shock in model.shocks):
         return Unknown("An intervention may change the total, or undo a fixation.")
     fixed = step_roles.mixtures(program, species, np.array([places]), places)
     lowest, highest = scenario.prospects.ever(fixed, fixed)

@@ -38,7 +38,7 @@ def cases_in(scenario: Scenario, goal: Goal) -> int | None:
     species = susceptible(model)
     if species is None or goal.above or goal.species != model.species[species]:
         return None
-    if model.program.each_run.results.get(goal.species) or (model.shock and model.shock.kind != "change"):
+    if model.program.each_run.results.get(goal.species) or any(shock.kind != "change" for shock in model.shocks):
         return None  # something else moves that count too
     return int(scenario.start[species]) - goal.count
 

@@ -4,8 +4,9 @@ A key without a dot is `model`, or the name of one of the model's parameters or 
 so the settings, which all have one, cannot collide with them. A parameter that is itself called "model" is written
 `set.model`.
 
-The settings are `sim.*` for the simulation, `env.*` for environmental noise, `season.*` and `at.*` for a season and an
-intervention, `model.text` for a user's own model, and `model.from` for the built-in model that it was edited from.
+The settings are `sim.*` for the simulation, `env.*` for environmental noise, `season.*` for a season, `at.*`, `at2.*`
+and so on for interventions, `model.text` for a user's own model, and `model.from` for the built-in model that it was
+edited from.
 """
 
 from collections.abc import Mapping

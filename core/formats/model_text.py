@@ -33,7 +33,7 @@ def text_of(scenario: Scenario) -> str:
     """
     model = scenario.model
     check_has_text(model)
-    if model.season or model.shock:
+    if model.season or model.shocks:
         return _written_anew(scenario)
     changed = _changed_values(scenario)
     if not changed:

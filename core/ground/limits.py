@@ -13,6 +13,7 @@ SPECIES = 20
 DERIVED = 30  # outputs that are computed from the species
 EVENTS = 100
 INTERVENTIONS = 40
+ADDED_INTERVENTIONS = 5  # by the sidebar
 PARAMETERS = 150
 NESTING = 80  # the depth of a formula, in operations
 FORMULA_SIZE = 5_000  # terms in all the rates, once definitions are written out

@@ -189,7 +189,8 @@ def _order_for(scenario: Scenario) -> dict[str, Any]:
         "version": code_version(),
         "model": scenario.model.name,
         "text": scenario.model.text,
-        "added": scenario.model.model_dump(include={"season", "shock", "held", "goal"}),  # what the text leaves out
+        # This is what the text leaves out.
+        "added": scenario.model.model_dump(include={"season", "shock", "further_shocks", "held", "goal"}),
         "values": dict(scenario.values),
         "settings": {
             "until": scenario.until,

@@ -12,12 +12,12 @@ from core.ground.arrays import Integers
 from core.ground.data_files import Record, read_all
 from core.ground.errors import InputError, quoted
 from core.ground.numbers import Range, plain, readable
-from core.model import variants
-from core.model.expression import ZERO, Expression, Name, Number, call, evaluate, names, subtracts
+from core.model import shocks, variants
+from core.model.expression import Expression, Number, evaluate, names, subtracts
 from core.model.goal import Goal, stopped
 from core.model.grammar import formula as parse_formula
 from core.model.infections import has_infections
-from core.model.network import Change, Network
+from core.model.network import Network
 from core.model.parser import parse
 from core.model.presentation import (
     About,
@@ -33,6 +33,7 @@ from core.model.presentation import (
     Sweep,
     as_query,
 )
+from core.model.shocks import Shock
 from core.model.steps import uses
 from core.model.steps import variants as step_variants
 from core.model.steps.blocks import Blocks, has_steps
@@ -71,7 +72,6 @@ _OWN_STEPS = 20.0  # the default duration of a user's own model of steps
 _MANY = 25  # from here on, a whole parameter's slider is spaced by ratio
 _SMALL_CHANCE = 0.02  # and so is that of a chance below this, since it would be within two notches of zero
 _KEY_CONTROLS = 3  # the number of sliders that present mode shows, unless the model's file chooses them
-_SHOCK_LABELS = {"survive": "crash", "release": "release", "change": "change"}
 
 
 class UnsizedError(InputError):
@@ -86,29 +86,6 @@ class Season(Record):
     parameter: str
     swing: float
     period: float
-
-
-class Shock(Record):
-    """A shock is an intervention at one time: a share survives, some are released, or a parameter is multiplied."""
-
-    kind: Literal["survive", "release", "change"]
-    time: float
-    target: str | None  # a species or a parameter; with None, a share of every species survives, or the first is meant
-    amount: float  # the probability of surviving, the number released, or the multiplier
-
-    @property
-    def label(self) -> str:
-        """This is the word for it on a plot, such as "crash"."""
-        return _SHOCK_LABELS[self.kind]
-
-    def changes(self, species: tuple[str, ...]) -> tuple[Change, ...]:
-        """Return the assignments that the shock makes in a model with these species."""
-        if self.kind == "survive":  # each count n becomes binomial(n, amount)
-            targets = (self.target,) if self.target else species
-            return tuple(Change(name, ZERO, sign=1, trials=Name(name), chance=Number(self.amount)) for name in targets)
-        target = self.target or species[0]
-        operation = "+" if self.kind == "release" else "*"
-        return (Change(target, call(operation, Name(target), self.amount)),)
 
 
 class Given(Record):
@@ -167,21 +144,28 @@ class Model(Record):
     lecture: list[str] = Field(default_factory=list)  # the names of the sliders that matter most; see `key_controls`
     caveats: list[Caveat] = Field(default_factory=list)  # sentences that hold only at some values
     clipping: Clipping | None = None  # how its birth rate is kept from turning negative
+    # These follow `shock`, and are not in its file either. None keeps the place of one that a link leaves out.
+    further_shocks: tuple[Shock | None, ...] = ()
+
+    @property
+    def shocks(self) -> tuple[Shock, ...]:
+        """These are all the interventions that the sidebar adds, in the order in which those due together act."""
+        return tuple(shock for shock in (self.shock, *self.further_shocks) if shock)
 
     @property
     def network(self) -> Network:
         """This is the parsed text of a model of events, with any season, shock or goal applied."""
-        if self.season or self.shock or self.held or self.goal:
-            return _altered_network(self.text, self.season, self.shock, self.held, self.goal)
+        if self.season or self.shocks or self.held or self.goal:
+            return _altered_network(self.text, self.season, self.shocks, self.held, self.goal)
         return parse(self.text)
 
     @property
     def program(self) -> Program:
         """This is the parsed text of a model of steps, with any season or shock applied."""
         if self.held:
-            return _settled_program(self.text, self.season, self.shock)
-        if self.season or self.shock:
-            return _altered_program(self.text, self.season, self.shock)
+            return _settled_program(self.text, self.season, self.shocks)
+        if self.season or self.shocks:
+            return _altered_program(self.text, self.season, self.shocks)
         return parse_steps(self.text)
 
     @property
@@ -379,14 +363,14 @@ def _logarithmic_control(label: str, value: float, factor: int) -> Control:
 
 
 @lru_cache(maxsize=64)
-def _altered_network(text: str, season: Season | None, shock: Shock | None, held: bool, goal: Goal | None) -> Network:
-    """Parse a text, add any season and shock, drop all interventions if it is `held`, and stop runs at any goal."""
+def _altered_network(
+    text: str, season: Season | None, added: tuple[Shock, ...], held: bool, goal: Goal | None
+) -> Network:
+    """Parse a text, add any season and shocks, drop all interventions if it is `held`, and stop runs at any goal."""
     network = parse(text)
     if season:
         network = variants.with_season(network, season.parameter, season.swing, season.period)
-    if shock:
-        changes = shock.changes(network.species)
-        network = variants.with_intervention(network, shock.label, shock.time, changes)
+    network = shocks.added_to_events(network, added)
     if held:
         network = variants.without_interventions(network)
     if goal:
@@ -395,8 +379,8 @@ def _altered_network(text: str, season: Season | None, shock: Shock | None, held
 
 
 @lru_cache(maxsize=64)
-def _altered_program(text: str, season: Season | None, shock: Shock | None) -> Program:
-    """Parse the text of a model of steps, with a season and a shock written into its blocks."""
+def _altered_program(text: str, season: Season | None, added: tuple[Shock, ...]) -> Program:
+    """Parse the text of a model of steps, with a season and shocks written into its blocks."""
     plain_program = parse_steps(text)
     whole = plain_program.whole_parameters
 
@@ -406,25 +390,15 @@ def _altered_program(text: str, season: Season | None, shock: Shock | None) -> P
             blocks = step_variants.with_season(
                 blocks, season.parameter, season.swing, season.period, season.parameter in whole
             )
-        if not shock:
-            return blocks
-        target = shock.target or plain_program.species[0]
-        if shock.kind == "change":
-            return step_variants.with_change(blocks, shock.time, target, shock.amount, target in whole)
-        if shock.kind == "release":
-            return step_variants.with_release(blocks, shock.time, target, shock.amount)
-        targets = [shock.target] if shock.target else plain_program.species
-        counts = [name for name in targets if name in plain_program.counts]
-        others = [name for name in targets if name not in counts]
-        return step_variants.with_crash(blocks, shock.time, shock.amount, counts, others)
+        return shocks.added_to_steps(blocks, plain_program, added)
 
     return altered(text, change)
 
 
 @lru_cache(maxsize=128)
-def _settled_program(text: str, season: Season | None, shock: Shock | None) -> Program:
+def _settled_program(text: str, season: Season | None, added: tuple[Shock, ...]) -> Program:
     """Return a model of steps with the rules that hold after its last intervention."""
-    return step_variants.settled(_altered_program(text, season, shock))
+    return step_variants.settled(_altered_program(text, season, added))
 
 
 @cache

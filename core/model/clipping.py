@@ -50,7 +50,8 @@ def can_happen(model: Model, values: Mapping[str, float], moving: Ranges) -> boo
     if not model.clipping:
         return False
     start = values[model.species[0]]
-    released = model.shock.amount if model.shock and model.shock.kind == "release" else 0.0
+    releases = [shock for shock in model.shocks if shock.kind == "release" and shock.amount]
+    released = sum(shock.amount if shock.when == "once" else math.inf for shock in releases)  # repeats can pile up
     if start + released == 0:
         return False
     if any(moving[name][0] < 0 for name in moving_causes(model, moving)):

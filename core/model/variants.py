@@ -94,7 +94,7 @@ class _Scaling:
             taken = {*network.initial, *network.definitions}
             taken |= {draw.target for intervention in network.interventions for draw in intervention.draws}
             constant = [name for name in network.species if name not in self.changing]
-            self.levels = {name: _unused_name(f"{name}_level", taken) for name in constant}
+            self.levels = {name: unused_name(f"{name}_level", taken) for name in constant}
         self.counted = tuple(name for name in network.species if name not in self.levels)
         self._concentrations: dict[str, Expression] = {name: call("/", Name(name), self.omega) for name in self.counted}
         self._concentrations |= {name: Name(level) for name, level in self.levels.items()}
@@ -163,7 +163,7 @@ def _changing_species(network: Network) -> set[str]:
     return by_events | targets.intersection(network.species)
 
 
-def _unused_name(wanted: str, taken: set[str]) -> str:
+def unused_name(wanted: str, taken: set[str]) -> str:
     """Return the wanted name, with as many underscores added as make it differ from those taken."""
     while wanted in taken:
         wanted += "_"

@@ -75,14 +75,16 @@ def _rounded_starts(scenario: Scenario) -> list[str]:
 def _additions_without_effect(scenario: Scenario) -> list[str]:
     """Warn of a season or an intervention (a shock) that was added on the page, and changes nothing."""
     season = scenario.model.season
-    shock = scenario.model.shock
+    shocks = scenario.model.shocks
     cautions = []
     if season and scenario.values[season.parameter] == 0:
         cautions.append(f"The season has no effect while {season.parameter} is 0, since it multiplies that.")
-    if shock and shock.kind == "change" and scenario.values[str(shock.target)] == 0:
-        cautions.append(f"The intervention has no effect while {shock.target} is 0, since it multiplies that.")
-    if shock and shock.time > scenario.until:
-        cautions.append(
-            f"The intervention comes at t = {readable(shock.time)}, after the end at t = {readable(scenario.until)}."
-        )
+    for shock in shocks:
+        subject = "The intervention" if len(shocks) == 1 else f"A {shock.label}"
+        if shock.kind == "change" and scenario.values[str(shock.target)] == 0:
+            cautions.append(f"{subject} has no effect while {shock.target} is 0, since it multiplies that.")
+        if shock.first_time > scenario.until:
+            comes = "comes" if shock.when == "once" else "first comes"
+            time, end = readable(shock.first_time), readable(scenario.until)
+            cautions.append(f"{subject} {comes} at t = {time}, after the end at t = {end}.")
     return cautions

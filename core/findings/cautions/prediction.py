@@ -110,11 +110,11 @@ def _release_past_the_room(results: Results) -> list[str]:
     """Warn if individuals that are released, by an intervention added on the page, overfill the model's places."""
     model = results.scenario.model
     room = model.room
-    shock = model.shock
-    if not (room and shock and shock.kind == "release"):
+    release_times = [shock.first_time for shock in model.shocks if shock.kind == "release"]
+    if not (room and release_times):
         return []
     track = results.track
-    means_afterwards = track.mean[track.times >= shock.time * (1 - _ROUNDING_ERROR)]
+    means_afterwards = track.mean[track.times >= min(release_times) * (1 - _ROUNDING_ERROR)]
     occupants = [model.species.index(name) for name in room.taken_by]
     most_taken = means_afterwards[:, occupants].sum(axis=1).max(initial=0)
     available = results.scenario.values[room.size]

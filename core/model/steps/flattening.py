@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Mapping
 from itertools import count
 
 from core.ground.errors import InputError
-from core.model.expression import Call, Expression, Name, Number, call, truth
+from core.model.expression import Call, Expression, Name, Number, call, substitute, truth
 from core.model.grammar import bounded
 from core.model.outline import on_line
 from core.model.steps.draws import DISTRIBUTIONS, NOTHING_TAKEN, Noise
@@ -52,6 +52,9 @@ class Flattener:
             for target, value in zip(line.targets, values, strict=True):
                 self.meanings[target] = value
                 results[target] = value.name
+            if line.number == 0 and isinstance(line.formula, Call) and line.formula.operation == "bernoulli":
+                drawn = {line.targets[0]: values[0]}  # a parameter that the sidebar alters at random reads this
+                self.meanings = {name: substitute(meaning, drawn) for name, meaning in self.meanings.items()}
         return Block(lines, tuple(self.operations), results)
 
     def _values_of(self, line: Line) -> list[Name]:

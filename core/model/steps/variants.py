@@ -1,7 +1,7 @@
 """This module writes a season or an intervention from the sidebar into a model of steps, which is in discrete time.
 
 `Blocks` holds the model's parsed lines: those of the step, and those under "each run", which are run once at the start.
-The `with_` functions return a changed copy of it. A line that is added has the number 0.
+A function that takes it returns a changed copy. A line that is added has the number 0.
 """
 
 import math
@@ -9,9 +9,11 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from core.ground import limits
-from core.model.expression import TIME, Expression, Name, Number, call, substitute
+from core.model.expression import ONE, TIME, Expression, Name, Number, call, substitute
 from core.model.steps.blocks import Blocks
 from core.model.steps.program import Let, Line, Program
+
+Changes = list[tuple[str, Expression]]  # species, each with the formula for its new value
 
 
 def _with_parameter_multiplied(blocks: Blocks, parameter: str, factor: Expression, is_whole: bool) -> Blocks:
@@ -27,34 +29,63 @@ def with_season(blocks: Blocks, parameter: str, swing: float, period: float, is_
     return _with_parameter_multiplied(blocks, parameter, call("+", 1, call("*", swing, wave)), is_whole)
 
 
-def with_change(blocks: Blocks, time: float, parameter: str, factor: float, is_whole: bool = False) -> Blocks:
-    """Multiply a parameter by a factor in every step that begins at this time or later."""
-    factor_now = call("piecewise", factor, call(">=", Name(TIME), time), 1)
-    return _with_parameter_multiplied(blocks, parameter, factor_now, is_whole)
+def with_factor(blocks: Blocks, applies: Expression, parameter: str, factor: float, is_whole: bool = False) -> Blocks:
+    """Multiply a parameter by a factor in every step in which the condition `applies` is true."""
+    return _with_parameter_multiplied(blocks, parameter, call("piecewise", factor, applies, 1), is_whole)
 
 
-def _at_the_end_of_a_step(blocks: Blocks, time: float, changes: Iterable[tuple[str, Expression]]) -> Blocks:
+def with_switch(blocks: Blocks, name: str, chance: float, is_first: bool) -> Blocks:
+    """Add a line that sets a new name to 1 with this chance, and else to 0. It is the step's first line or its last."""
+    line = Line(0, (name,), call("bernoulli", chance))
+    return replace(blocks, step=[line, *blocks.step] if is_first else [*blocks.step, line])
+
+
+def begins_from(time: float) -> Expression:
+    """Return the condition that a step begins at this time or later."""
+    return call(">=", Name(TIME), time)
+
+
+def _is_a_multiple(time: Expression, period: float) -> Expression:
+    """Return the condition that a whole time is a multiple of a whole period."""
+    return call("==", time, call("*", period, call("floor", call("/", time, period))))
+
+
+def begins_at_a_multiple(period: float) -> Expression:
+    """Return the condition that a step begins at the time `period`, at twice that time, and so on."""
+    return begins_from(1) if period == 1 else call("&&", begins_from(1), _is_a_multiple(Name(TIME), period))
+
+
+def ends_at_a_multiple(period: float) -> Expression:
+    """Return the condition that a step ends at the time `period`, at twice that time, and so on."""
+    return ONE if period == 1 else _is_a_multiple(call("+", Name(TIME), 1), period)
+
+
+def at_the_end_of_steps(blocks: Blocks, is_due: Expression, changes: Changes) -> Blocks:
+    """Give some species new values after the last line of every step in which the condition `is_due` is true."""
+    if is_due != ONE:
+        changes = [(name, call("piecewise", value, is_due, Name(name))) for name, value in changes]
+    return replace(blocks, step=[*blocks.step, *(Line(0, (name,), value) for name, value in changes)])
+
+
+def at_time(blocks: Blocks, time: float, changes: Changes) -> Blocks:
     """Give some species new values at the first whole time from `time` on. At time 0 that is before the first step."""
     if time <= 0:
         return replace(blocks, each_run=[*blocks.each_run, *(Line(0, (name,), value) for name, value in changes)])
-    is_due = call("==", Name(TIME), math.ceil(time) - 1)  # the step that ends then
-    lines = [Line(0, (name,), call("piecewise", value, is_due, Name(name))) for name, value in changes]
-    return replace(blocks, step=[*blocks.step, *lines])
+    return at_the_end_of_steps(blocks, call("==", Name(TIME), math.ceil(time) - 1), changes)  # the step that ends then
 
 
-def with_crash(blocks: Blocks, time: float, chance: float, counts: Iterable[str], others: Iterable[str]) -> Blocks:
-    """Add a crash at this time, which each individual of the species in `counts` survives with probability `chance`.
+def thinned(chance: float, counts: Iterable[str], others: Iterable[str]) -> Changes:
+    """Return the changes of a crash, which each individual of the species in `counts` survives with this chance.
 
-    The species in `others` are continuous, and are multiplied by that probability.
+    The species in `others` are continuous, and are multiplied by that chance.
     """
-    changes = [(name, call("binomial", Name(name), chance)) for name in counts]
-    changes += [(name, call("*", Name(name), chance)) for name in others]
-    return _at_the_end_of_a_step(blocks, time, changes)
+    changes: Changes = [(name, call("binomial", Name(name), chance)) for name in counts]
+    return changes + [(name, call("*", Name(name), chance)) for name in others]
 
 
-def with_release(blocks: Blocks, time: float, species: str, number: float) -> Blocks:
-    """Add `number` individuals to a species at the first whole time from `time` on."""
-    return _at_the_end_of_a_step(blocks, time, [(species, call("+", Name(species), number))])
+def released(species: str, number: float) -> Changes:
+    """Return the change that adds `number` individuals to a species."""
+    return [(species, call("+", Name(species), number))]
 
 
 def settled(program: Program) -> Program:
