@@ -190,7 +190,7 @@ def _order_for(scenario: Scenario) -> dict[str, Any]:
         "model": scenario.model.name,
         "text": scenario.model.text,
         # This is what the text leaves out.
-        "added": scenario.model.model_dump(include={"season", "shock", "further_shocks", "held", "goal"}),
+        "added": scenario.model.model_dump(include={"season", "shock", "further_shocks", "held", "goal", "without"}),
         "values": dict(scenario.values),
         "settings": {
             "until": scenario.until,
