@@ -1,6 +1,7 @@
 """This module puts a model's parameters and species, and a whole scenario, into plain text for captions and legends."""
 
 import math
+from collections.abc import Iterable
 
 from core.ground.numbers import percent, readable
 from core.model.catalog import Model, Shock
@@ -58,8 +59,7 @@ def described(scenario: Scenario) -> str:
     if season := model.season:
         parameter = letter(model, season.parameter)
         parts.append(f"{parameter} swings by {percent(season.swing)} with a period of {readable(season.period)}")
-    if model.shock:
-        parts.append(_describe_intervention(model, model.shock))
+    parts += [describe_intervention(model, shock) for shock in model.shocks]
     if model.without:
         parts.append(left_out(model))
     return f"{model.title}: {'; '.join(parts)}."
@@ -80,7 +80,7 @@ def _describe_value(model: Model, name: str, value: float) -> str:
     return f"{words} = {readable(value, digits=6)}"
 
 
-def _describe_intervention(model: Model, shock: Shock) -> str:
+def describe_intervention(model: Model, shock: Shock) -> str:
     """Return a clause such as "50 of X are released at t = 5"."""
     target = letter(model, shock.target) if shock.target else "every species"
     if shock.kind == "survive":
@@ -89,4 +89,35 @@ def _describe_intervention(model: Model, shock: Shock) -> str:
         effect = f"{readable(shock.amount, digits=13)} of {target} are released"
     else:
         effect = f"{target} is multiplied by {readable(shock.amount)}"
-    return f"{effect} at t = {readable(shock.time)}"
+    return f"{effect} {timing_in_words(model, shock)}"
+
+
+def timing_in_words(model: Model, shock: Shock) -> str:
+    """Return words such as "at t = 5", "every 3 years" or "at random (10 % per year)"."""
+    unit = model.program.unit if model.kind == "map" else None
+    if shock.when == "once":
+        return f"at t = {readable(shock.time)}"
+    if shock.when == "random":
+        return f"at random ({percent(shock.rate)} per {unit})" if unit else f"at random (rate {readable(shock.rate)})"
+    if shock.period == 1:
+        return f"every {unit or 'time unit'}"
+    return f"every {readable(shock.period, digits=6)} {model.program.units if unit else model.time_unit}"
+
+
+def interventions_in_brief(model: Model, others: Iterable[Model]) -> list[str]:
+    """Return a label for each of the sidebar's interventions, such as "with a crash".
+
+    One that an intervention of the `others` could be mistaken for has its size and its timing too.
+    """
+    rivals = {shock for other in others for shock in other.shocks} | set(model.shocks)
+    labels = []
+    for shock in model.shocks:
+        if not any(rival != shock and rival.label == shock.label for rival in rivals):
+            labels.append(f"with {shock.plural}" if shock.when != "once" else f"with a {shock.label}")
+            continue
+        amount = percent(shock.amount) if shock.kind == "survive" else readable(shock.amount, digits=13)
+        of = f" of {shock.target}" if shock.target and len(model.species) > 1 else ""
+        effects = {"survive": f"{amount}{of} survive", "release": f"{amount}{of} released"}
+        effect = effects.get(shock.kind, f"{shock.target} × {amount}")
+        labels.append(f"{effect} {timing_in_words(model, shock)}")
+    return labels

@@ -3,7 +3,7 @@
 A slider at a neutral value, such as a turnover of zero, is left out of the formulas. Every reply to a moving slider
 asks for them, so they are cached by which sliders are neutral.
 
-A model of steps (of the kind "map") is in discrete time. A *shock* is the intervention that the user sets in the
+A model of steps (of the kind "map") is in discrete time. A *shock* is an intervention that the user sets in the
 sidebar: a crash, a release or a change in a parameter. *Clipping* is setting a negative birth rate to zero, and raising
 deaths to keep the net growth. A *caveat* is a built-in model's warning that applies at some values.
 """
@@ -13,13 +13,14 @@ from collections.abc import Mapping
 from functools import cache, lru_cache
 
 from components.drawing.mathml import mathml
-from components.drawing.names import letter
+from components.drawing.names import letter, timing_in_words
 from components.shell import step_lines
 from components.shell.long_formulas import WIDTH, Breaker, Row, width
-from core.formats import link
-from core.ground.numbers import readable
+from core.formats import disturbances, link
+from core.ground import limits
+from core.ground.numbers import percent, readable
 from core.model import clipping
-from core.model.catalog import Model
+from core.model.catalog import Model, Shock
 from core.model.expression import ONE, Call, Expression, Name, Number, evaluate, names, product, simplified, substitute
 from core.model.grammar import formula as parse_formula
 from core.model.latex import typeset
@@ -72,13 +73,13 @@ def notes(model: Model, values: Mapping[str, float], environment: Environment | 
     for caveat in model.caveats:
         if evaluate(_parsed(caveat.when), values):
             sentences.setdefault(link.key_for(caveat.under), []).append(caveat.text)
-    for sentence in (
-        _about_the_season(model),
-        _about_a_shock_in_steps(model),
-        _about_clipping(model, values, environment),
+    for key, sentence in (
+        (UNDER_THE_EQUATIONS, _about_the_season(model)),
+        *_about_shocks_in_steps(model),
+        (UNDER_THE_EQUATIONS, _about_clipping(model, values, environment)),
     ):
         if sentence:
-            sentences.setdefault(UNDER_THE_EQUATIONS, []).append(sentence)
+            sentences.setdefault(key, []).append(sentence)
     return {key: " ".join(each) for key, each in sentences.items()}
 
 
@@ -98,16 +99,35 @@ def _about_the_season(model: Model) -> str:
     return sentence
 
 
-def _about_a_shock_in_steps(model: Model) -> str:
-    """Say where the sidebar's intervention falls in the order of a step, or return "" if there is no such thing."""
-    shock = model.shock
-    if not (shock and model.kind == "map"):
-        return ""
-    unit, time = model.program.unit, math.ceil(shock.time)
+def _about_shocks_in_steps(model: Model) -> list[tuple[str, str]]:
+    """Return a key and a note for each of the sidebar's interventions in a model of steps.
+
+    The note of a lone one stands under the equations. If there are several, each stands under its own slider of time.
+    """
+    if model.kind != "map":
+        return []
+    placed = []
+    for prefix, shock in zip(disturbances.PREFIXES, (model.shock, *model.further_shocks), strict=False):
+        if shock:
+            own_key = disturbances.with_prefix(prefix, disturbances.timing_key(model, shock.when))
+            placed.append((own_key if len(model.shocks) > 1 else UNDER_THE_EQUATIONS, _place_in_a_step(model, shock)))
+    return placed
+
+
+def _place_in_a_step(model: Model, shock: Shock) -> str:
+    """Say where an intervention falls in the order of a step."""
+    unit, time = model.program.unit, math.ceil(shock.first_time)
     if shock.kind == "change" and shock.target:
         change = f"{letter(model, shock.target)} is multiplied by {readable(shock.amount)}"
-        sentence = f"From the {unit} that begins at t = {time:,}, {change}{_rounding(model, shock.target)}."
+        in_which = {
+            "once": f"From the {unit} that begins at t = {time:,}",
+            "every": f"In the {model.program.units} that begin at t = {time:,}, {2 * time:,} and so on",
+            "random": f"In each {unit}, with a chance of {percent(shock.rate)}",
+        }
+        sentence = f"{in_which[shock.when]}, {change}{_rounding(model, shock.target)}."
         return sentence + _IDLE if _no_step_reads(model, shock.target) else sentence
+    if shock.when != "once":
+        return f"The {shock.label} comes {timing_in_words(model, shock)}, after the {unit}'s last line."
     when = f"after the last line of the {unit} that ends at t = {time:,}" if time else f"before the first {unit}"
     return f"The {shock.label} comes {when}."
 
@@ -145,8 +165,11 @@ def _moving_parameters(model: Model, values: Mapping[str, float], environment: E
     factors = []
     if model.season:
         factors.append((model.season.parameter, (1 - model.season.swing, 1 + model.season.swing)))
-    if model.shock and model.shock.kind == "change" and model.shock.target:
-        factors.append((model.shock.target, (1.0, model.shock.amount)))
+    for shock in model.shocks:
+        if shock.kind == "change" and shock.target:
+            piles_up = shock.when != "once" and model.kind == "events" and shock.amount != 1
+            furthest = (limits.LARGEST_VALUE if shock.amount > 1 else 0.0) if piles_up else shock.amount
+            factors.append((shock.target, (1.0, furthest)))
 
     extremes: dict[str, list[float]] = {}
     if environment:

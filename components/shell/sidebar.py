@@ -14,7 +14,7 @@ from dash.development.base_component import Component
 from components.drawing.controls import picker, slider
 from components.drawing.names import letter
 from components.drawing.panel import action, attributes
-from components.shell import equations
+from components.shell import equations, interventions
 from core.formats import disturbances, link
 from core.formats.link import Query
 from core.ground import limits
@@ -29,11 +29,6 @@ _MOST_RATES_FIRST = 5  # more of them would push the start and the duration out 
 _MOST_STRENGTH = 50  # per cent
 _SHORTEST_PERIOD_IN_STEPS = 3
 _SWING = Control(label="Swing", unit="share of its value, up and down", slider=(0, 1))
-_AMOUNT_OF_INTERVENTION = {
-    "survive": Control(label="Survival", unit="chance for each individual", slider=(0, 1)),
-    "release": Control(label="Number released", unit="individuals", slider=(0, 500), whole=True),
-    "change": Control(label="Multiplied by", unit="factor", slider=(0, 4)),
-}
 
 
 def render(model: Model, query: Query) -> list[Component]:
@@ -172,11 +167,11 @@ def _strength(model: Model, query: Query, values: Mapping[str, float]) -> Compon
 
 
 def _seasons_and_interventions(model: Model, query: Query, duration: float) -> Component:
-    """Return the section that adds a season or an intervention. It is open if the link has a key for either."""
+    """Return the section that adds a season or interventions. It is open if the link has a key for either."""
     controls = []
     if model.parameters:
         controls += _season_controls(model, query, duration)
-    controls += _intervention_controls(model, query, duration)
+    controls += interventions.controls(model, query, duration, _parameter_options(model))
     return _fold("Seasons and interventions", controls, is_open=bool(disturbances.KEYS.intersection(query)))
 
 
@@ -192,36 +187,3 @@ def _season_controls(model: Model, query: Query, duration: float) -> list[Compon
         slider("season.swing", _SWING, float(defaults["season.swing"]), query),
         slider("season.period", period, float(defaults["season.period"]), query),
     ]
-
-
-def _intervention_controls(model: Model, query: Query, duration: float) -> list[Component]:
-    """Return the menu of interventions and, once the link has chosen a kind, the controls for its time and size."""
-    defaults = disturbances.defaults(model)
-    kinds = {"none": "None", "survive": "A share survives", "release": "Some are released"}
-    if model.parameters:
-        kinds["change"] = "A parameter changes"
-    controls = [picker("at.kind", "Intervention", kinds, defaults["at.kind"])]
-    kind = query.get("at.kind", "none")
-    if kind not in disturbances.AMOUNTS:
-        return controls
-
-    time = Control(label="At time", unit=model.time_unit, slider=(0, duration), whole=model.kind == "map")
-    controls.append(slider("at.time", time, float(defaults["at.time"]), query))
-    if kind == "change":
-        controls.append(picker("at.parameter", "Changes", _parameter_options(model), defaults["at.parameter"]))
-    elif len(model.species) > 1:
-        controls.append(picker("at.species", "Species", _species_options(model, kind), defaults["at.species"]))
-    amount_key = disturbances.AMOUNTS[kind]
-    controls.append(slider(amount_key, _AMOUNT_OF_INTERVENTION[kind], float(defaults[amount_key]), query))
-    return controls
-
-
-def _species_options(model: Model, kind: str) -> dict[str, str]:
-    """Return the menu of species for an intervention, by their values in the link.
-
-    The empty value is the default: every species for a crash ("survive"), and the one shown first for a release.
-    """
-    if kind == "survive":
-        return {"": "All"} | {name: name for name in model.species}
-    default = model.species[model.shown]
-    return {"": default} | {name: name for name in model.species if name != default}

@@ -41,6 +41,11 @@ class Shock(Record):
         return "catastrophe" if (self.kind, self.when) == ("survive", "random") else _LABELS[self.kind]
 
     @property
+    def plural(self) -> str:
+        """This is the word for several, such as "crashes"."""
+        return "crashes" if self.label == "crash" else f"{self.label}s"
+
+    @property
     def first_time(self) -> float:
         """This is the earliest time at which it can come."""
         return self.period if self.when == "every" else self.time

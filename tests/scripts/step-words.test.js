@@ -61,7 +61,7 @@ test("the start tells what was drawn for the whole run", () => {
 });
 
 test("the sidebar's crash is named in its own step only", () => {
-  const crashing = { ...birds, intervention: { label: "crash", step: 3 } };
+  const crashing = { ...birds, interventions: [{ label: "crash", lasts: true, steps: [3] }] };
   const said = (at) => stepInWords(crashing, at, [10], { ...plain, state: [1], origins: [[NaN, NaN]] });
   assert.equal(said(3), "Year 3. It ended with the crash. Now n = 1.");
   assert.equal(said(4), "Year 4. Now n = 1.");

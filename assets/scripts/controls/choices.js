@@ -3,6 +3,7 @@ import { actions } from "../base/actions.js";
 import { all, delegate, one } from "../base/dom.js";
 import { on } from "../base/events.js";
 import * as address from "../link/address.js";
+import { withAnother, withoutOne } from "../link/interventions.js";
 import { carriedOver, matchingPreset, parse } from "../link/query.js";
 import { movedTo } from "./strength.js";
 
@@ -12,10 +13,12 @@ export const presets = () => all("#preset option:enabled").map((option) => optio
 // Write a menu's new value into the link, under the key in its `data-key`.
 function chosen(select) {
   const { key } = select.dataset;
-  // The first two change which controls there are, so the link is opened anew.
+  // The first three change which controls there are, so the link is opened anew.
   if (key === "env.parameter") {
     address.open({ ...address.query(), ...movedTo(select.value) });
-  } else if (key === "at.kind") {
+  } else if (/^at\d*\.kind$/.test(key) && select.value === "none") {
+    address.open(withoutOne(address.query(), key.split(".")[0]));
+  } else if (/^at\d*\.(kind|when)$/.test(key)) {
     address.open({ ...address.query(), [key]: select.value });
   } else {
     address.set({ [key]: select.value });
@@ -39,6 +42,8 @@ delegate("change", "#preset", ({ value }) => {
   const tabs = all("[data-tab]").map((tools) => tools.dataset.tab);
   address.open(carriedOver(address.query(), parse(value), tabs));
 });
+actions.addIntervention = () => address.open(withAnother(address.query()));
+actions.removeIntervention = (button) => address.open(withoutOne(address.query(), button.dataset.prefix));
 actions.openLink = (button) => address.open(parse(button.dataset.link));
 // Open the link again without the key that the button names, so that the key takes its default.
 actions.forget = (button) => address.open({ ...address.query(), [button.dataset.field]: null });

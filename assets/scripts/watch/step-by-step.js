@@ -14,7 +14,7 @@ import {
   sea,
   write,
 } from "./brush.js";
-import { drawAsRow, startInWords, stepInWords } from "./step-words.js";
+import { actingIn, drawAsRow, startInWords, stepInWords } from "./step-words.js";
 import { drawTurnover, turnOver } from "./turnover.js";
 import { amount, capital, number, speciesKey } from "./words.js";
 
@@ -49,11 +49,12 @@ export function meanToShow(points, at, end, largest) {
   return upTo(end).every(([, mean]) => Math.abs(mean) <= MEAN_HEADROOM * largest) ? upTo(end) : upTo(at);
 }
 
-// Return the player that animates one run. `cast` is the server's first reply: it describes the model, and holds the
+// Return the player that animates one run. `firstReply` is the server's: it describes the model, and holds the
 // first piece of the run's journal, which is the record of its steps. `shown` is the index of the chosen species, and
 // `unit` what a step is called. `askForMore(step)` requests the piece after that step. `at` is the step on show, with 0
 // for the start.
-export function stepByStep(cast, askForMore) {
+export function stepByStep(firstReply, askForMore) {
+  const cast = { ...firstReply, interventions: [] }; // each piece adds its own
   const { species, shown, until, unit, is_count: isCount } = cast;
   const steps = [{ state: Array.from(cast.states.subarray(0, species.length)) }];
   const lostAt = species.map(() => Infinity); // the step after which each is gone for good
@@ -71,6 +72,10 @@ export function stepByStep(cast, askForMore) {
   function more(piece) {
     if (piece.first !== steps.length - 1) return;
     steps.push(...stepsOf(piece, species.length));
+    cast.interventions = piece.interventions.map((each, i) => ({
+      ...each,
+      steps: [...(cast.interventions[i]?.steps ?? []), ...each.steps],
+    }));
     piece.lost.forEach((step, k) => step >= 0 && (lostAt[k] = Math.min(lostAt[k], step)));
     piece.draws.forEach(({ sd }, j) => (isRandom[j] ||= sd.some((value) => value > 0)));
     if (isStepping) step();
@@ -135,6 +140,10 @@ export function stepByStep(cast, askForMore) {
     write(pen, at ? `${capital(unit)} ${number(at, 15)}` : "Start", 10, 16, { ...corner, fill: "--text" });
     if (steps[at].quality > 0) write(pen, "↑ good", 10, 36, { ...corner, fill: "--text" });
     if (steps[at].quality < 0) write(pen, "↓ bad", 10, 36, { ...corner, fill: "--bad" });
+    actingIn(cast, at).forEach(({ label }, row) => {
+      const fill = label === "catastrophe" ? "--bad" : "--text";
+      write(pen, capital(label), world.width - 10, 16 + 20 * row, { ...corner, align: "right", fill });
+    });
   }
 
   // Draw each species' path so far over its predicted mean, with arrows at good and bad steps if there is room.
@@ -198,7 +207,7 @@ export function stepByStep(cast, askForMore) {
     return { name: "Draws", note: `This ${unit}'s draws. The tick is what was expected.`, rows };
   }
 
-  more(cast);
+  more(firstReply);
   makeRoom();
   arrive();
   turnover = { lost: [], born: [] };

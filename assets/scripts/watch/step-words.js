@@ -52,11 +52,17 @@ function fates({ species, is_count }, before, { origins }) {
   return known.map(clause).join("");
 }
 
-// Return a sentence that names the sidebar's intervention if it acts in step `at`, which is 0 for the start, or else "".
-function interventionInWords({ intervention }, at) {
-  if (intervention?.step !== at) return "";
-  if (intervention.label === "change") return " The change now applies.";
-  return at ? ` It ended with the ${intervention.label}.` : ` That is after the ${intervention.label}.`;
+// Return those of the sidebar's interventions that act in step `at`, which is 0 for the start.
+export const actingIn = ({ interventions = [] }, at) => interventions.filter(({ steps }) => steps.includes(at));
+
+// Return a sentence for each of those.
+export function interventionsInWords(cast, at) {
+  const sentence = ({ label, lasts }) => {
+    if (label === "catastrophe") return " A catastrophe struck!";
+    if (label === "change") return lasts ? " The change now applies." : ` The change applied to this ${cast.unit}.`;
+    return at ? ` It ended with the ${label}.` : ` That is after the ${label}.`;
+  };
+  return actingIn(cast, at).map(sentence).join("");
 }
 
 export function startInWords(cast, state) {
@@ -64,12 +70,12 @@ export function startInWords(cast, state) {
   const values = drawn.slice(0, MOST_CLAUSES).map(([name, value]) => `${name} = ${number(value)}`);
   const more = drawn.length > MOST_CLAUSES ? [`${drawn.length - MOST_CLAUSES} more`] : [];
   const own = drawn.length ? ` For the whole run, chance has picked ${listed([...values, ...more])}.` : "";
-  return `It starts with ${stateInWords(cast, state)}.${interventionInWords(cast, 0)}${own}`;
+  return `It starts with ${stateInWords(cast, state)}.${interventionsInWords(cast, 0)}${own}`;
 }
 
 // `at` is the step's number, from 1, and `before` the state that it began with.
 export function stepInWords(cast, at, before, step) {
-  const lead = `${capital(cast.unit)} ${whole(at)}${kindOfStep(cast, step)}.${interventionInWords(cast, at)}`;
+  const lead = `${capital(cast.unit)} ${whole(at)}${kindOfStep(cast, step)}.${interventionsInWords(cast, at)}`;
   return `${lead} ${fates(cast, before, step)}Now ${stateInWords(cast, step.state)}.`;
 }
 

@@ -4,14 +4,15 @@ The browser is sent the run's *journal* in pieces. For each step, the journal ha
 its expected value, and how many of each species stayed, came from another species or are new.
 """
 
-import math
-
 import numpy as np
 
 from components.drawing.figure import Json
 from components.drawing.view import View
 from core.ground.errors import InputError
-from core.model.expression import TIME, names
+from core.model import shocks
+from core.model.catalog import Model
+from core.model.expression import names
+from core.model.steps.parser import parse_steps
 from core.model.steps.program import Draw, Program
 from core.simulation.steps.journal import Entry, Journal, read_journal
 from core.simulation.steps.origins import parents
@@ -35,31 +36,60 @@ def single_run(view: View, run: int, first_step: int) -> Json:
     values_for_a_step = (len(program.species) + 1) ** 2 + _ARRAYS_FOR_A_DRAW * len(program.step.draws)
     length = min(PIECE, _MOST_VALUES // values_for_a_step)
     journal = read_journal(scenario, run - 1, first_step, length, view.options.species)
+    added = _labels_of_added_draws(view.model)
     reached = first_step + len(journal.quality)
     return {
         "first": first_step,
         "is_last": reached == scenario.until,
         "states": journal.states,
         "once": list(journal.once.items()),
-        "draws": [_draw(program, entry) for entry in journal.entries],
+        "draws": [_draw(program, entry, added.get(entry.draw.name)) for entry in journal.entries],
         "origins": journal.origins,
         "quality": journal.quality,
         "parents": [parents(program, name)._asdict() for name in program.species],
-        "intervention": _intervention(view),
+        "interventions": _interventions(view, journal, first_step),
         "lost": _first_extinct(view, journal, first_step),
     }
 
 
-def _intervention(view: View) -> Json | None:
-    """Return the word for the sidebar's intervention and the step in which it acts, with 0 for the start, or None.
+def _interventions(view: View, journal: Journal, first_step: int) -> list[Json]:
+    """Return the word for each of the sidebar's interventions, and the steps of this piece in which it acts.
 
-    A crash or a release ends a step. A change first acts in the step that begins at its time.
+    A crash or a release ends a step, and step 0 is the start. A change acts in the step that begins at its time, and
+    "lasts" if it then stays.
     """
-    shock = view.model.shock
-    if shock is None:
-        return None
-    time = max(math.ceil(shock.time), 0)
-    return {"label": shock.label, "step": time + 1 if shock.kind == "change" else time}
+    added = view.model.shocks
+    last_step = first_step + len(journal.quality)
+    told = []
+    for shock, switch in zip(added, shocks.switches(parse_steps(view.model.text), added), strict=True):
+        if shock.when == "random":
+            steps = (first_step + 1 + np.flatnonzero(journal.named[switch] == 1)).tolist()
+        else:
+            steps = [time + (shock.kind == "change") for time in shock.whole_times(last_step) if time >= first_step]
+        told.append({"label": shock.label, "lasts": shock.when == "once", "steps": steps})
+    return told
+
+
+def _labels_of_added_draws(model: Model) -> dict[str, str]:
+    """Return a label for each draw that the sidebar has added to the step, by the name of its operation.
+
+    Those are whether a random intervention comes, and how many of each species survive a crash.
+    """
+    plain = parse_steps(model.text)
+    step = model.program.step
+    labels = {}
+    for shock, switch in zip(model.shocks, shocks.switches(plain, model.shocks), strict=True):
+        if shock.when == "random":
+            labels[step.results[switch]] = switch.replace("_", " ").strip()
+    crashes = [shock for shock in model.shocks if shock.kind == "survive" and (shock.when != "once" or shock.time > 0)]
+    survivors = [
+        f"{name} after the {shock.label}"
+        for shock in crashes
+        for name in ([shock.target] if shock.target else plain.species)
+        if name in plain.counts
+    ]
+    binomials = [draw.name for draw in step.draws if draw.line == 0 and draw.distribution == "binomial"]
+    return labels | dict(zip(binomials, survivors, strict=False))  # there are none if that noise is left out
 
 
 def _first_extinct(view: View, journal: Journal, first_step: int) -> list[int]:
@@ -69,14 +99,14 @@ def _first_extinct(view: View, journal: Journal, first_step: int) -> list[int]:
     return [first_step + int(row.argmax()) if row.any() else -1 for row in is_extinct]
 
 
-def _draw(program: Program, entry: Entry) -> Json:
+def _draw(program: Program, entry: Entry, label: str | None) -> Json:
     """Return what the browser shows of one draw. Each array has a value for every step.
 
-    For an environmental draw, "level" is 1 or −1 if it is at least one standard deviation above or below its mean,
+    Its `label` is made from its line, unless one is given. For an environmental draw, "level" is 1 or −1 if it is at least one standard deviation above or below its mean,
     and "effect" is 1 or −1 if it helps or harms the chosen species. Both are otherwise 0, but an effect may be NaN.
     """
     return {
-        "label": _label(program, entry.draw),
+        "label": label or _label(program, entry.draw),
         "is_environmental": entry.draw.noise == "environmental",
         "is_yes_or_no": entry.draw.distribution == "bernoulli",
         "value": entry.value,
@@ -92,9 +122,6 @@ def _draw(program: Program, entry: Entry) -> Json:
 def _label(program: Program, draw: Draw) -> str:
     """Return a draw's own name, such as "young", or else what it goes into and how: "A: binomial(J, …)"."""
     target = draw.name.partition("#")[0]
-    if draw.line == 0:  # the only draw that the sidebar adds
-        crashed = next(name for name in names(draw.arguments[0]) if name != TIME)
-        return f"{crashed.partition('#')[0]} after the crash"
     if target == draw.distribution:  # it is part of a longer formula, which the next named operation ends
         operations = program.step.operations
         stems = [operation.name.partition("#")[0] for operation in operations[operations.index(draw) :]]

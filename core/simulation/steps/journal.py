@@ -47,6 +47,7 @@ class Journal(NamedTuple):
     entries: list[Entry]
     origins: Floats  # step, species, origin: see `core.simulation.steps.origins`
     quality: Floats  # for each step: 1 if it was good for the chosen species, −1 if bad, and 0 if neither or unclear
+    named: dict[str, Floats]  # for each name that a line of the step sets, its last value in each step
 
 
 def read_journal(scenario: Scenario, run: int, first_step: int, most_steps: int, species: int) -> Journal:
@@ -74,6 +75,7 @@ def read_journal(scenario: Scenario, run: int, first_step: int, most_steps: int,
         entries=entries,
         origins=origins(program, values),
         quality=_quality(entries, len(steps) - 1),
+        named={name: values[result] for name, result in program.step.results.items()},
     )
 
 
