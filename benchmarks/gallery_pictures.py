@@ -58,6 +58,7 @@ SKETCHES = {
     "ricker": Sketch({"u": 2}, until=24, runs=4, guides=(18.3,)),
     "stages": Sketch({"J": 0, "A": 20, "s": 0.7}, until=24, runs=2, outputs=("J", "A")),
     "two-sexes": Sketch({"F": 10, "M": 10}, until=24, runs=2, outputs=("F", "M")),
+    "reserves": Sketch({"K": 60}, until=40, runs=1, outputs=("A", "B")),
     "reed-frost": Sketch({"p": 0.07}, until=10, runs=8),
     "wright-fisher": Sketch({"s": 0, "N": 30, "n": 15}, until=50, runs=5, guides=(30,)),
 }

@@ -28,6 +28,7 @@ from core.model.presentation import (
     Limit,
     Logistic,
     Outbreak,
+    Patches,
     Preset,
     Room,
     Sweep,
@@ -155,6 +156,7 @@ class Model(Record):
     caveats: list[Caveat] = Field(default_factory=list)  # sentences that hold only at some values
     clipping: Clipping | None = None  # how its birth rate is kept from turning negative
     without: tuple[Noise, ...] = ()  # not in its file: the kinds of noise that `leaving_out` has taken from its steps
+    patches: Patches | None = None  # the places of which its species are the counts
     # These follow `shock`, and are not in its file either. None keeps the place of one that a link leaves out.
     further_shocks: tuple[Shock | None, ...] = ()
 
@@ -463,7 +465,20 @@ def from_text(text: str, origin: str | None = None) -> Model:
         if original.room and {original.room.size, *original.room.taken_by} <= set(controls):
             room = original.room
     outbreak = _outbreak_that_fits(original, model) if original else None
-    return model.model_copy(update={"controls": controls, "room": room, "outbreak": outbreak})
+    patches = _patches_that_fit(original, model) if original else None
+    return model.model_copy(update={"controls": controls, "room": room, "outbreak": outbreak, "patches": patches})
+
+
+def _patches_that_fit(original: Model, edited: Model) -> Patches | None:
+    """Return the original's patches if the edited model has the same counts, and still sets all that they name."""
+    patches = original.patches
+    if not (patches and edited.kind == "map" and edited.species == original.species):
+        return None
+    program = edited.program
+    is_set = {*patches.bad.values(), *patches.moves} <= program.step.results.keys()
+    return (
+        patches if is_set and patches.number in program.parameters and program.counts == set(edited.species) else None
+    )
 
 
 def _outbreak_that_fits(original: Model, edited: Model) -> Outbreak | None:

@@ -93,6 +93,14 @@ class Room(Record):
     taken_by: list[str]  # the species of which each individual takes one
 
 
+class Patches(Record):
+    """This says that each species of a model of steps is the count in one place, so that Watch draws them apart."""
+
+    number: str  # the parameter that says how many are in use, from the first species on
+    bad: dict[str, str]  # for each species, the name in the step that is 1 if its patch has a bad step
+    moves: dict[str, tuple[str, str]]  # for each name in the step that counts movers, the patches left and reached
+
+
 class Outbreak(Record):
     """This says what counts as an outbreak in a model of an epidemic, and gives its reproduction numbers."""
 

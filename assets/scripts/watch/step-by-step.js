@@ -14,6 +14,8 @@ import {
   sea,
   write,
 } from "./brush.js";
+import { patchesInUse, patchesInWords } from "./patch-words.js";
+import { landscape } from "./patches.js";
 import { actingIn, drawAsRow, startInWords, stepInWords } from "./step-words.js";
 import { drawTurnover, turnOver } from "./turnover.js";
 import { amount, capital, number, speciesKey } from "./words.js";
@@ -28,13 +30,16 @@ const DRAW_ARRAYS = ["value", "expected", "sd", "trials", "is_made", "level", "e
 
 // Return { state, quality, origins, draws } for each step in a piece of the journal, whose arrays are flat. `width` is
 // the number of species. `state` is their values after the step, and `quality` is 1 for a good step, −1 for a bad one,
-// or 0. `origins[k][j]` is how many of species k were of species j before, with the newborn last.
+// or 0. `origins[k][j]` is how many of species k were of species j before, with the newborn last. A model of
+// patches also has `bad` and `moves`: see patch-words.js.
 function stepsOf(piece, width) {
   const row = (values, i, length) => Array.from(values.subarray(i * length, (i + 1) * length));
   return Array.from(piece.quality, (quality, i) => ({
     quality,
     state: row(piece.states, i + 1, width),
     origins: Array.from({ length: width }, (_, k) => row(piece.origins, i * width + k, width + 1)),
+    bad: piece.patches && row(piece.patches.bad, i, width),
+    moves: piece.patches && Array.from({ length: width }, (_, j) => row(piece.patches.moves, i * width + j, width)),
     draws: piece.draws.map((draw) => ({
       ...draw,
       ...Object.fromEntries(DRAW_ARRAYS.map((key) => [key, draw[key][i]])),
@@ -60,6 +65,8 @@ export function stepByStep(firstReply, askForMore) {
   const lostAt = species.map(() => Infinity); // the step after which each is gone for good
   const isRandom = cast.draws.map(() => false); // a draw that leaves nothing to chance gets no row
   const seconds = Math.min(STEP_SECONDS, RUN_SECONDS / until);
+  const drawPatches = cast.patches && landscape(cast);
+  const charted = cast.patches ? patchesInUse(cast) : [...species.keys()];
   let [at, position, least, greatest, movedAt] = [0, 0, 0, 0, -Infinity];
   let [crowd, turnover, isStepping] = [];
 
@@ -129,11 +136,14 @@ export function stepByStep(firstReply, askForMore) {
     const radius = Math.min(world.width, world.height) / 2 - 6;
     const corner = { align: "left", bold: true, size: 14 };
     sea(pen, world);
-    island(pen, x, y, radius, 1, isCount[shown] && !total(at));
-    if (isCount[shown]) {
+    if (drawPatches) {
+      drawPatches(pen, world, steps[at], done);
+    } else if (isCount[shown]) {
+      island(pen, x, y, radius, 1, !total(at));
       drawTurnover(pen, crowd, turnover, x, y, radius, done);
       if (crowd.each > 1) write(pen, `a dot is ${number(crowd.each)}`, 10, world.height - 14, { align: "left" });
     } else {
+      island(pen, x, y, radius, 1, false);
       const largest = steps.reduce((most, { state }) => Math.max(most, Math.abs(state[shown])), 0) || 1;
       disc(pen, shown, x, y, radius, steps[at].state[shown] / largest);
     }
@@ -162,7 +172,7 @@ export function stepByStep(firstReply, askForMore) {
     const up = { ...rangeOf(reach(low), reach(high), areCounts), title: areCounts ? "count" : "value" };
     const { line, toX, toY } = axes(pen, chart, across, up);
     const past = steps.slice(0, at + 1);
-    species.forEach((_, k) => {
+    charted.forEach((k) => {
       line(means[k], colour(k), 5, { alpha: 0.16 });
       line(
         past.map(({ state }, i) => [i, state[k]]),
@@ -171,14 +181,16 @@ export function stepByStep(firstReply, askForMore) {
       );
     });
     if (across.high <= chart.width / 5)
-      past.forEach(({ quality, state }, i) => {
+      past.forEach(({ quality, state, bad }, i) => {
+        for (const k of charted.filter((each) => bad?.[each]))
+          write(pen, "↓", toX(i), toY(state[k]) - 10, { fill: "--bad", size: 15, bold: true });
         const fill = quality > 0 ? "--text" : "--bad";
         if (quality)
           write(pen, quality > 0 ? "↑" : "↓", toX(i), toY(state[shown]) - 10, { fill, size: 15, bold: true });
       });
     const { state } = steps[at];
     const label = (name, k) => ({ species: k, text: `${name} = ${amount(state[k], isCount[k])}`, y: toY(state[k]) });
-    labelPaths(pen, chart, toX(at), species.map(label));
+    labelPaths(pen, chart, toX(at), charted.map((k) => label(species[k], k)));
   }
 
   // Says whether it still moves.
@@ -192,8 +204,10 @@ export function stepByStep(firstReply, askForMore) {
   }
 
   function caption() {
-    const said = at ? stepInWords(cast, at, steps[at - 1].state, steps[at]) : startInWords(cast, steps[0].state);
+    const inWords = cast.patches ? patchesInWords : stepInWords;
+    const said = at ? inWords(cast, at, steps[at - 1].state, steps[at]) : startInWords(cast, steps[0].state);
     if (!isDone()) return said;
+    if (cast.patches) return `${said} ${total(at) ? "That is the end." : "Every patch is empty."}`;
     const lost = species.filter((_, k) => lostAt[k] <= at);
     let ending = " That is the end.";
     if (lost.length) ending = species.length > 1 ? ` Gone for good: ${lost.join(", ")}.` : " It has died out.";
@@ -220,8 +234,10 @@ export function stepByStep(firstReply, askForMore) {
     isDone,
     race,
     key: [
-      ...speciesKey(cast),
-      ...(isCount[shown]
+      ...charted.map((k) => speciesKey(cast)[k]),
+      ...(cast.patches ? [{ sign: "↓", fill: "--bad", name: `a bad ${unit}` }] : []),
+      ...(cast.patches?.number > 1 ? [{ sign: "→", name: "dispersal" }] : []),
+      ...(isCount[shown] && !cast.patches
         ? [
             { mark: "born", name: "new; a line leads from a parent" },
             { sign: "✕", fill: "--bad", name: "lost" },

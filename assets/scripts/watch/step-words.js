@@ -11,7 +11,7 @@ const SDS_ON_A_BAR = 3;
 
 const sum = (values) => values.reduce((total, value) => total + value, 0);
 const whole = (count) => number(count, 15);
-const listed = (parts) => (parts.length > 1 ? `${parts.slice(0, -1).join(", ")} and ${parts.at(-1)}` : parts[0]);
+export const listed = (parts) => (parts.length > 1 ? `${parts.slice(0, -1).join(", ")} and ${parts.at(-1)}` : parts[0]);
 const areNew = (count) => `${count ? whole(count) : "none"} ${count === 1 ? "is" : "are"} new`;
 // Say whether the model's lines tell where one species' individuals came from. If they do not, its origins are NaN.
 export const isKnown = (origins) => origins.every(Number.isFinite);

@@ -11,7 +11,7 @@ from urllib.parse import parse_qsl
 from components.drawing import figure
 from components.drawing.calendar import time_axis
 from components.drawing.figure import Json, Picture
-from components.drawing.names import left_out
+from components.drawing.names import interventions_in_brief, left_out
 from components.drawing.panel import Panel
 from components.drawing.view import View, per_view
 from core.findings import over_time
@@ -73,8 +73,7 @@ def _legend_label(scenario: Scenario, species: int, all_shown: list[Scenario]) -
             parts.append(f"{name} = {readable(value)}")
     if model.season:
         parts.append("with a season")
-    if model.shock:
-        parts.append(f"with a {model.shock.label}")
+    parts += interventions_in_brief(model, [other.model for other in same_model])
     noise = scenario.environment
     if noise and any(other.environment != noise for other in same_model):
         parts.append(f"noise {readable(noise.sd)} on {noise.parameter} for {readable(1 / noise.beta)}")

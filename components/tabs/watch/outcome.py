@@ -33,8 +33,12 @@ def answer(view: View) -> Answer:
 
     name = view.model.species[view.options.species]
     final_counts = paths[:, -1, view.options.species]
+    is_count = view.model.is_count(name)
+    if view.model.patches:
+        name = " + ".join(view.model.species)
+        final_counts = paths[:, -1, : len(view.model.species)].sum(axis=1)
     ends = [final_counts.min(), final_counts.max(), final_counts[place]]
-    least, greatest, own = [in_full(int(end)) for end in ends] if view.model.is_count(name) else _told_apart(ends)
+    least, greatest, own = [in_full(int(end)) for end in ends] if is_count else _told_apart(ends)
     if least == greatest:
         return sentence(f"All {ISLANDS} runs with these rules and this start end at {name} = {{}}.", least)
     if scene == "one":

@@ -12,6 +12,7 @@ from core.ground.errors import InputError
 from core.model import shocks
 from core.model.catalog import Model
 from core.model.expression import names
+from core.model.presentation import Patches
 from core.model.steps.parser import parse_steps
 from core.model.steps.program import Draw, Program
 from core.simulation.steps.journal import Entry, Journal, read_journal
@@ -38,7 +39,7 @@ def single_run(view: View, run: int, first_step: int) -> Json:
     journal = read_journal(scenario, run - 1, first_step, length, view.options.species)
     added = _labels_of_added_draws(view.model)
     reached = first_step + len(journal.quality)
-    return {
+    piece: Json = {
         "first": first_step,
         "is_last": reached == scenario.until,
         "states": journal.states,
@@ -49,6 +50,35 @@ def single_run(view: View, run: int, first_step: int) -> Json:
         "parents": [parents(program, name)._asdict() for name in program.species],
         "interventions": _interventions(view, journal, first_step),
         "lost": _first_extinct(view, journal, first_step),
+    }
+    return piece | _of_patches(view, view.model.patches, journal, piece["draws"]) if view.model.patches else piece
+
+
+def _of_patches(view: View, patches: Patches, journal: Journal, draws: list[Json]) -> Json:
+    """Return what a model of patches has in its piece: where each step was bad, and how many moved.
+
+    "bad" has the axes step and patch, and "moves" the axes step, patch left and patch reached. Since the picture shows
+    those, their draws get no row, and no step is called good or bad as a whole.
+    """
+    species = view.model.species
+    moves = np.zeros((len(journal.quality), len(species), len(species)))
+    for name, (origin, target) in patches.moves.items():
+        moves[:, species.index(origin), species.index(target)] = journal.named[name]
+    bad = np.column_stack([journal.named[patches.bad[name]] for name in species])
+
+    number = int(np.clip(view.scenario.values[patches.number], 1, len(species)))
+    if journal.states[1:, number:].any() or moves[:, number:].any() or moves[:, :, number:].any():
+        number = len(species)  # a release or an edit has put some into a patch that is not in use
+    movers = {view.model.program.step.results[name] for name in patches.moves}
+    other_draws = [
+        draw
+        for draw, entry in zip(draws, journal.entries, strict=True)
+        if entry.draw.line == 0 or not (draw["is_environmental"] or entry.draw.name in movers)
+    ]
+    return {
+        "patches": {"number": number, "bad": bad, "moves": moves},
+        "draws": other_draws,
+        "quality": np.zeros_like(journal.quality),
     }
 
 
@@ -102,7 +132,8 @@ def _first_extinct(view: View, journal: Journal, first_step: int) -> list[int]:
 def _draw(program: Program, entry: Entry, label: str | None) -> Json:
     """Return what the browser shows of one draw. Each array has a value for every step.
 
-    Its `label` is made from its line, unless one is given. For an environmental draw, "level" is 1 or −1 if it is at least one standard deviation above or below its mean,
+    Its `label` is made from its line, unless one is given.
+    For an environmental draw, "level" is 1 or −1 if it is at least one standard deviation above or below its mean,
     and "effect" is 1 or −1 if it helps or harms the chosen species. Both are otherwise 0, but an effect may be NaN.
     """
     return {
