@@ -14,7 +14,7 @@ import numpy as np
 
 from core.families.growth_rate import spurious
 from core.families.growth_rate.law import Law
-from core.findings import extinction, long_run, outbreak, over_time, reach, time_scales
+from core.findings import extinction, long_run, outbreak, over_time, reach, time_scales, viability
 from core.findings.finding import required
 from core.findings.flows import Flows, at_equilibrium, on_the_way
 from core.findings.peaks import Bins
@@ -219,6 +219,9 @@ _EXACT_DISTRIBUTION: dict[str, _Measure] = {
 # The barrier and the prefactor are the parts of the WKB estimate of the mean lifetime, prefactor·exp(barrier).
 _EXTINCTION: dict[str, _Measure] = {
     "risk": lambda subject: required(extinction.risk(subject.results, subject.species)),
+    "risk of losing all": lambda subject: required(
+        viability.risk(subject.results, viability.Danger.of(subject.scenario.model, viability.TOTAL))
+    ),
     "simulated risk": lambda subject: required(subject.results.ensemble).extinct[-1, subject.species],
     "runs": lambda subject: required(subject.results.ensemble).runs,
     "extinct runs": lambda subject: required(subject.results.ensemble).extinctions[-1, subject.species],

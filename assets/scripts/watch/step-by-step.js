@@ -190,7 +190,12 @@ export function stepByStep(firstReply, askForMore) {
       });
     const { state } = steps[at];
     const label = (name, k) => ({ species: k, text: `${name} = ${amount(state[k], isCount[k])}`, y: toY(state[k]) });
-    labelPaths(pen, chart, toX(at), charted.map((k) => label(species[k], k)));
+    labelPaths(
+      pen,
+      chart,
+      toX(at),
+      charted.map((k) => label(species[k], k)),
+    );
   }
 
   // Says whether it still moves.

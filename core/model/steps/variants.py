@@ -45,19 +45,25 @@ def begins_from(time: float) -> Expression:
     return call(">=", Name(TIME), time)
 
 
-def _is_a_multiple(time: Expression, period: float) -> Expression:
-    """Return the condition that a whole time is a multiple of a whole period."""
-    return call("==", time, call("*", period, call("floor", call("/", time, period))))
+def _periods_by(ahead: float, period: float) -> Expression:
+    """Return the number of whole periods that have passed at a moment that is `ahead` of a step's beginning.
+
+    The callers choose moments halfway between whole times, where no rounding error can change that number.
+    """
+    moment = call("+" if ahead > 0 else "-", Name(TIME), abs(ahead))
+    return call("floor", call("/", moment, period))
 
 
 def begins_at_a_multiple(period: float) -> Expression:
     """Return the condition that a step begins at the time `period`, at twice that time, and so on."""
-    return begins_from(1) if period == 1 else call("&&", begins_from(1), _is_a_multiple(Name(TIME), period))
+    if period == 1:
+        return begins_from(1)
+    return call("&&", begins_from(1), call(">", _periods_by(0.5, period), _periods_by(-0.5, period)))
 
 
 def ends_at_a_multiple(period: float) -> Expression:
     """Return the condition that a step ends at the time `period`, at twice that time, and so on."""
-    return ONE if period == 1 else _is_a_multiple(call("+", Name(TIME), 1), period)
+    return ONE if period == 1 else call(">", _periods_by(1.5, period), _periods_by(0.5, period))
 
 
 def at_the_end_of_steps(blocks: Blocks, is_due: Expression, changes: Changes) -> Blocks:
