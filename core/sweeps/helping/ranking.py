@@ -55,13 +55,14 @@ class Ranking:
 
     @property
     def leaders(self) -> list[Effect]:
-        """These surely help, and share the first rank."""
-        return [effect for effect in self.effects if effect.rank == 1]
+        """These surely help, and share the best rank."""
+        helping = [effect for effect in self.effects if effect.rank]
+        return [effect for effect in helping if effect.rank == helping[0].rank]
 
     @property
     def has_a_winner(self) -> bool:
         """This says whether one lever surely helps, and surely more than every other whose risk is known."""
-        if len(self.leaders) != 1:
+        if not self.leaders or self.leaders != self.effects[:1]:
             return False
         first, *others = _best_risks(self.effects)
         return all(is_surely_lower(first, other) for other in others)

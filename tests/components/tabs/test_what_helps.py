@@ -29,7 +29,7 @@ def compared(now, *pins):
 
 def test_the_best_change_and_the_smallest_start_are_named():
     found = asked({**BIRDS, "sim.until": 20})
-    assert said(found).startswith("Raising survival s to 0.77 helps most: the risk falls from 2.03 %")
+    assert said(found).startswith("Increasing survival s to 0.77 helps most: the risk falls from 2.03 %")
     assert found["panels"]["help-smallest"]["reading"] == "The smallest n with a risk under 5 % is 8."
 
 
@@ -49,7 +49,7 @@ def test_a_tie_a_zero_and_no_safe_start_are_told():
 
 def test_risks_near_zero_and_one_get_no_winner():
     assert "little to gain" in said(asked({**BIRDS, "s": 0.9, "n": 20, "sim.until": 5}))
-    assert "no change of 10 % makes a useful difference" in said(asked({**BIRDS, "s": 0.05, "f": 0.05}))
+    assert "no change of 10 % brings it below 99 %" in said(asked({**BIRDS, "s": 0.05, "f": 0.05}))
 
 
 def test_few_runs_name_no_winner():

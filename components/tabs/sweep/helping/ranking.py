@@ -22,7 +22,7 @@ from core.sweeps.helping.ranking import Effect, Move, Ranking, ranking
 _MOST_ROWS = 7  # in the plot; the table has every lever
 _MOST_NAMED = 3  # levers in a sentence
 _VALUE_DIGITS = 4
-_HOPELESS = 0.9995  # a higher risk is written as "over 99.9 %"
+_HOPELESS = 0.99  # among higher risks, no change is worth naming
 _LINE = 105  # characters in the tab's answer
 _FAR_PAST_A_TENTH = 0.12
 _WAYS = (("down", "lowered", figure.SERIES[0], "triangle-down"), ("up", "raised", figure.SERIES[1], "triangle-up"))
@@ -73,7 +73,7 @@ def answer(view: View) -> Answer:
     if not ranked.effects:
         return sentence("The risk is {}. Every value is 0, which a change of 10 % leaves as it is.", now)
     if all((best := effect.best) and best.risk and best.risk.value > _HOPELESS for effect in ranked.effects):
-        return sentence("The risk is {}, and no change of 10 % makes a useful difference.", now)
+        return sentence("The risk is {}, and no change of 10 % brings it below 99 %.", now)
     if not ranked.leaders and found.basis == "exact" and not ranked.failures:
         return sentence("The risk is {}, and none of these changes lowers it noticeably.", now)
     if not ranked.leaders:
@@ -93,7 +93,7 @@ def _of_the_leaders(view: View, ranked: Ranking, is_exact: bool) -> Answer:
         figures = sentence(": the risk falls from {} to {} at best.", now, after)
         wordings = [f"{subject} {verdict}" for subject in (f"Changes in {names}", f"{len(ranked.leaders)} changes")]
     else:
-        verb = "Raising" if best is leader.up else "Lowering"
+        verb = "Increasing" if best is leader.up else "Reducing"
         verdict = "helps most" if ranked.has_a_winner and not ranked.failures else "helps"
         figures = sentence(": the risk falls from {} to {}.", now, after)
         value = readable(best.value, _VALUE_DIGITS)
@@ -199,7 +199,7 @@ def _draw_table(view: View) -> Picture:
         now = readable(effect.lever.value, _VALUE_DIGITS)
         rows.append([_label(view, effect.lever), rank, now, *_cells(effect.down), *_cells(effect.up)])
 
-    caption = f"The risk now is {risk_in_figures(ranked.now)}. Only what surely helps has a rank."
+    caption = f"The risk now is {risk_in_figures(ranked.now, finely=True)}. Only what surely helps has a rank."
     if found.basis != "exact":
         caption += " ± is one s.e. of the runs."
     if ranked.at_zero:
@@ -214,7 +214,7 @@ def _cells(move: Move) -> list[str]:
         return ["at its limit", "–"]
     value = readable(move.value, _VALUE_DIGITS) + ("" if move.is_a_tenth else f" ({_share_in_figures(move)})")
     if move.risk:
-        return [value, risk_in_figures(move.risk)]
+        return [value, risk_in_figures(move.risk, finely=True)]
     return [value, "cannot happen" if isinstance(move.risk, Absent) else "not known"]
 
 

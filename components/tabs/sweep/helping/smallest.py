@@ -114,7 +114,8 @@ def _caption(view: View, found: Smallest) -> str:
         surely = "surely " if found.too_close else ""
         top = _written(span, found.points[-1][0])
         caption = f"No {symbol} tried, up to {top}, {surely}keeps the risk under {level}. "
-        caption += f"The lowest is {risk_in_figures(lowest)}, at {_written(span, value)}."
+        where = f", at {_written(span, value)}" if lowest.basis == "exact" else ""  # else it may be luck
+        caption += f"The lowest is {risk_in_figures(lowest)}{where}."
     else:
         caption = _of_the_safe_value(view, found, found.safe, symbol, level)
     if found.unsafe_above is not None:
