@@ -6,6 +6,7 @@ Every risk on the page is of this one danger. A `View` is one request's scenario
 from components.drawing.controls import box, menu
 from components.drawing.figure import Json
 from components.drawing.view import View, per_view
+from core.findings.viability import may_return_from_zero
 from core.ground.numbers import readable
 from core.model.danger import TOTAL, Danger, choices, in_the_total
 
@@ -27,6 +28,11 @@ def danger(view: View) -> Danger:
     whose = Danger.of(model, name)
     allowed = whose.allowed_levels(model)
     return whose.at(view.options.number(FLOOR_KEY, "The level at which the population is lost", allowed, 0))
+
+
+def is_chosen(view: View) -> bool:
+    """Say whether the link itself says what counts as lost, which shows that the user is asking about that."""
+    return LOST_KEY in view.query or FLOOR_KEY in view.query
 
 
 def danger_controls(view: View) -> list[Json]:
@@ -62,5 +68,7 @@ def danger_in_words(view: View) -> str:
     has_company = len(view.model.species) > 1
     if chosen.is_extinction:
         return f"losing {chosen.name}" if has_company else "extinction"
+    if chosen.level == 0 and chosen.is_of_counts(view.model) and not may_return_from_zero(view.results, chosen):
+        return "extinction" if len(chosen.species) == len(view.model.species) else f"losing {whose_in_words(view)}"
     falling = f"falling to {level_in_words(view)}"
     return f"{whose_in_words(view)} {falling}" if has_company else falling

@@ -10,6 +10,7 @@ from dataclasses import replace
 from dash import html
 from dash.development.base_component import Component
 
+from components.drawing.danger import danger, whose_in_words
 from components.drawing.figure import Json
 from components.drawing.goal import count_to_reach
 from components.drawing.panel import attributes
@@ -20,6 +21,7 @@ from core.lessons.measures import Subject
 
 # These scenes of the Watch tab are explained at the first or the last plotted time, wherever the time bar is.
 _FRAME_OF_SCENE = {"one": 0, "islands": -1}
+_ABOUT_THE_DANGER = ("risk", "risk-by-level")  # these panels follow the link's choice of what counts as lost
 
 
 def layout() -> Component:
@@ -52,9 +54,14 @@ def _explain_panel(view: View, panel: str) -> Json:
     subject = Subject(view.results, view.options.species if all_species else 0, frame)
     if panel == "reach":
         subject = replace(subject, count=count_to_reach(view))
+    whose = all_species[view.options.species] if all_species else ""
+    if panel in _ABOUT_THE_DANGER:
+        subject = replace(subject, species=danger(view).positions(view.model)[0], lost=danger(view))
+        scene = "" if danger(view).is_extinction else "falling"
+        whose = whose_in_words(view)
 
     text, equations = explain(panel, subject, scene)
     note = ""
     if len(all_species) > 1 and equations:
-        note = f"The numbers are for {all_species[view.options.species]}."
+        note = f"The numbers are for {whose}."
     return {"about": panel, "title": "Why?", "text": text, "equations": equations, "note": note}

@@ -14,7 +14,8 @@ import numpy as np
 
 from core.families.growth_rate import spurious
 from core.families.growth_rate.law import Law
-from core.findings import extinction, long_run, outbreak, over_time, reach, time_scales
+from core.findings import extinction, long_run, outbreak, over_time, reach, time_scales, viability
+from core.findings.ever import chance_ever
 from core.findings.finding import required
 from core.findings.flows import Flows, at_equilibrium, on_the_way
 from core.findings.peaks import Bins
@@ -28,6 +29,7 @@ from core.ground.limits import PAGE
 from core.hosting import solvers
 from core.inference import examples, sources
 from core.inference.counting import EXACTLY
+from core.model.danger import Danger
 from core.model.goal import Goal
 from core.model.infections import NewCases
 from core.scenario import Scenario
@@ -43,6 +45,7 @@ class Subject:
     frame: int = -1  # the index of the time; by default it is the last
     count: float | None = None  # the count to be reached, if the link names one
     example: str = ""  # the name of the published series of counts that is on show, if any
+    lost: Danger | None = None  # what counts as lost, if that is not just the species' extinction
 
     @classmethod
     def of(cls, query: link.Query, results: Results | None = None) -> "Subject":
@@ -55,7 +58,16 @@ class Subject:
             count = float(query["view.reach"])
         elif query.get("view.cases") and species == model.shown:
             count = NewCases(float(query["view.cases"]))
-        return cls(results, species, count=count, example=query.get(examples.KEY, ""))
+        lost = None
+        if model.species:
+            whose = query.get("view.lost") or query.get("view.species")
+            lost = Danger.of(model, whose, float(query.get("view.floor", 0)))
+        return cls(results, species, count=count, example=query.get(examples.KEY, ""), lost=lost)
+
+    @property
+    def danger(self) -> Danger:
+        """What counts as lost: the link's choice, or else the species' extinction."""
+        return self.lost or Danger(species=(self.scenario.model.species[self.species],))
 
     @property
     def scenario(self) -> Scenario:
@@ -222,6 +234,9 @@ _EXTINCTION: dict[str, _Measure] = {
     "simulated risk": lambda subject: required(subject.results.ensemble).extinct[-1, subject.species],
     "runs": lambda subject: required(subject.results.ensemble).runs,
     "extinct runs": lambda subject: required(subject.results.ensemble).extinctions[-1, subject.species],
+    "risk of being lost": lambda subject: required(viability.risk(subject.results, subject.danger)),
+    "risk ever": lambda subject: required(chance_ever(subject.results, subject.danger)),
+    "mean lowest count": lambda subject: required(viability.minimum(subject.results, subject.danger)).mean,
     "median lifetime": lambda subject: required(extinction.median_time(subject.results, subject.species)),
     "log10 lifetime": lambda subject: required(extinction.log10_mean_time(subject.results)),
     "log10 lifetime by diffusion": lambda subject: required(

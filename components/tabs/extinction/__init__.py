@@ -1,4 +1,4 @@
-"""The Extinction tab shows the risk and the time of dying out, and the chance of reaching any other count.
+"""The Extinction tab shows the risk and the time of dying out, the risk against the level, and the chance of a count.
 
 Where that other chance is the main question, as for an outbreak or a fixation, the tab is named after it and leads with
 it. Such events lie in the tail that a Gaussian gets wrong, so these panels rest on the master equation and simulation.
@@ -7,9 +7,11 @@ it. Such events lie in the tail that a Gaussian gets wrong, so these panels rest
 from dataclasses import replace
 
 from components.drawing.controls import species_picker
+from components.drawing.danger import danger, danger_controls, is_chosen
+from components.drawing.figure import Json
 from components.drawing.panel import Tab
 from components.drawing.view import View
-from components.tabs.extinction import lifetime, reaching, risk, summary, survivors
+from components.tabs.extinction import levels, lifetime, reaching, risk, summary, survivors
 from components.tabs.extinction.topic import Topic, can_die_out, topic
 from core.model.catalog import OWN, Model
 
@@ -32,13 +34,32 @@ def _is_one_species_that_may_die_out(view: View) -> bool:
     return len(model.species) == 1 and _may_die_out(view)
 
 
+def _has_a_risk(view: View) -> bool:
+    """Return whether there is a risk to draw over time: that of dying out, or of a fall that the user has chosen."""
+    return _may_die_out(view) or not danger(view).is_extinction
+
+
+def _may_fall(view: View) -> bool:
+    """Return whether the lowest count is of interest, which it is not for an outbreak, a fixation or an empty start."""
+    subject = topic(view.model)
+    if subject is Topic.EXTINCTION or is_chosen(view):
+        return True
+    return subject is Topic.REACHING and bool(view.scenario.start.any())
+
+
+def _options(view: View) -> list[Json]:
+    """Return the controls that say what counts as lost, if that is the tab's topic."""
+    return danger_controls(view) if topic(view.model) is Topic.EXTINCTION else []
+
+
 def _first(model: Model) -> tuple[str, ...]:
     """Return the id of the panel about reaching a count, if that chance is the tab's topic."""
     return () if topic(model) is Topic.EXTINCTION else (reaching.PANEL.id,)
 
 
 PANELS = (
-    replace(risk.RISK, offered=_may_die_out),
+    replace(risk.RISK, offered=_has_a_risk),
+    replace(levels.PANEL, offered=_may_fall),
     replace(lifetime.PANEL, offered=_is_one_species_that_may_die_out),
     reaching.PANEL,
     replace(risk.TIMES, offered=_may_die_out),
@@ -51,6 +72,7 @@ TAB = Tab(
     PANELS,
     offered=lambda model: bool(model.species),
     tools=species_picker,
+    options=_options,
     ghosts=True,
     question=_QUESTION,
     answer=summary.answer,

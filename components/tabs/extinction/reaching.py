@@ -56,7 +56,7 @@ def draw(view: View) -> Picture:
     arrivals = reach.simulated(results, goal_in_time)
     traces = []
     if exact:
-        traces.append(_exact_line(*exact.value))
+        traces.append(exact_line(*exact.value))
     if arrivals:
         traces.append(_simulated_dots(times, arrivals.value.times))
     if not traces:
@@ -89,7 +89,7 @@ def _add_notices(view: View) -> None:
         view.notices.append(f"For the chance of fixation, type {total.value} as the count to reach.")
 
 
-def _exact_line(times: Floats, chances: Floats) -> Json:
+def exact_line(times: Floats, chances: Floats) -> Json:
     """Return the exact curve, thinned for drawing. It lies at zero if the solver cannot tell its end from zero."""
     stride = 1 + len(times) // _MOST_POINTS
     times = np.append(times[::stride], times[-1])

@@ -9,11 +9,12 @@ import numpy as np
 
 from components.drawing import figure
 from components.drawing.calendar import time_axis, with_time_marks
+from components.drawing.danger import LOST_KEY, danger
 from components.drawing.figure import SIMULATED, Json, Picture
 from components.drawing.panel import Panel
 from components.drawing.view import View
-from components.tabs.extinction import words
-from components.tabs.overview.marks import of_output, styles
+from components.tabs.extinction import falling, words
+from components.tabs.overview.marks import Style, of_output, styles
 from core.findings import extinction
 from core.findings.finding import WAITING, Absent, Known
 from core.ground.arrays import Floats
@@ -25,6 +26,7 @@ from core.theory.track import Track
 _BINS = 40  # in the histogram of extinction times, roughly
 _MOST_STEPS = 600  # of the solver's, in the exact density of extinction times
 _INSTANT = 1e-9  # a step shorter than this share of its time is an intervention, which takes no time
+_MOST_BESIDE_EVER = 2  # species whose risks leave room in the caption for the chance ever
 NOTABLE_SHARE = 1e-4  # fewer populations than this at zero, but not surely extinct, go unmentioned
 
 
@@ -42,13 +44,23 @@ def _draw_without_results(view: View) -> Picture:
     return Picture("Working out how many populations die out…", waiting=True)
 
 
+def _styles_by_species(view: View) -> dict[int, Style]:
+    """Return how to draw each species' risk: the Overview's species, or only the one that the link says is lost."""
+    if LOST_KEY in view.query:
+        (species,) = danger(view).positions(view.model)
+        return {species: Style(species, danger(view).name, "--theory", "--exact", "--simulated", "circle")}
+    # A model's outputs are its species followed by its derived quantities, and only species die out.
+    return {style.output: style for style in styles(view) if style.output < len(view.model.species)}
+
+
 def _draw_risk(view: View) -> Picture:
-    """Draw the probability that each species is extinct by each time, exact and simulated."""
+    """Draw the probability that each species is extinct by each time, exact and simulated, or of another danger."""
+    if not danger(view).is_extinction:
+        return falling.draw(view)
     names = view.model.species
     ensemble = view.ensemble
     exact = view.exact
-    # A model's outputs are its species followed by its derived quantities, and only species die out.
-    species_styles = {style.output: style for style in styles(view) if style.output < len(names)}
+    species_styles = _styles_by_species(view)
     risks = {species: extinction.risk(view.results, species) for species in species_styles}
     if all(isinstance(risk, Absent) for risk in risks.values()):
         raise NotApplicableError(" ".join(risk.reason for risk in risks.values() if not risk))
@@ -62,6 +74,8 @@ def _draw_risk(view: View) -> Picture:
                 "stopping, so ask about falling to a low level."
             )
         hint = "To see a risk, try fewer individuals or a longer duration."
+        if len(names) == 1:
+            hint += f" {falling.ever_in_words(view)}"
         return Picture(_risk_caption(view, known_risks, ending=hint))
 
     traces: list[Json] = []
@@ -72,13 +86,21 @@ def _draw_risk(view: View) -> Picture:
         if exact:
             times, extinct = figure.over_time(view.times, exact, "extinct", species)
             line = figure.exact(times, extinct, None if traces else "exact", style.exact)
-            traces += of_output(view, species, [line])
+            traces += [line] if LOST_KEY in view.query else of_output(view, species, [line])
         if ensemble:
             share = ensemble.extinct[:, species]
             error = np.sqrt(share * (1 - share) / ensemble.runs)
             name = SIMULATED if len(names) == 1 else f"{names[species]} simulated"
             traces.append(figure.simulated(view.times, share, error, name, style.simulated, style.symbol))
-    return Picture(_risk_caption(view, known_risks), traces, _layout(view, "probability", traces, top_if_flat=1))
+    caption = _risk_caption(view, known_risks, ending=_ever_in_words(view, known_risks))
+    return Picture(caption, traces, _layout(view, "probability", traces, top_if_flat=1))
+
+
+def _ever_in_words(view: View, risks: dict[int, Known[float]]) -> str:
+    """Return a sentence on the chance that the chosen species is ever lost, or "" if the caption has no room for it."""
+    if len(risks) > _MOST_BESIDE_EVER:
+        return ""
+    return falling.ever_in_words(view, "it" if len(view.model.species) == 1 else f"losing {danger(view).name}")
 
 
 def _risk_caption(view: View, risks: dict[int, Known[float]], ending: str = "") -> str:
@@ -167,6 +189,8 @@ def _draw_extinction_times(view: View) -> Picture:
 
 def _species_to_time(view: View) -> int:
     """Return the species that the link picks. If it picks none, prefer one that does die out, such as the infected."""
+    if LOST_KEY in view.query and len(danger(view).species) == 1:
+        return danger(view).positions(view.model)[0]
     chosen = view.options.species
     if "view.species" in view.query:
         return chosen

@@ -9,18 +9,17 @@ scenario is run. A model of steps (of the kind "map") is in discrete time.
 
 import numpy as np
 
+from components.drawing.danger import danger, is_chosen
 from components.drawing.goal import count_in_words, goal, reaching_in_words
 from components.drawing.panel import Answer, sentence
 from components.drawing.view import View
-from components.tabs.extinction import words
+from components.tabs.extinction import falling, words
 from components.tabs.extinction.reaching import is_fixation, is_the_start
 from components.tabs.extinction.risk import NOTABLE_SHARE, exact_risk_in_words
 from components.tabs.extinction.topic import Topic, topic
 from core.findings import cautions, extinction, fixation, outbreak, reach
 from core.findings.finding import WAITING, Absent, Known
 from core.ground.numbers import magnitude, percent, readable, with_error
-
-_PAST_THE_LIMITS = "could not be found within the page's limits on work. Try a smaller size or a shorter time."
 
 
 def answer(view: View) -> Answer:
@@ -30,8 +29,8 @@ def answer(view: View) -> Answer:
         view.notices += cautions.of_the_environment(view.results, view.ensemble)
 
     subject = topic(view.model)
-    if subject is Topic.EXTINCTION:
-        return _of_extinction(view)
+    if subject is Topic.EXTINCTION or is_chosen(view):
+        return _of_extinction(view) if danger(view).is_extinction else falling.answer(view)
     if subject is Topic.FIXATION:
         return _of_fixation(view)
     if goal(view).counts_cases:
@@ -46,16 +45,18 @@ def _of_extinction(view: View) -> Answer:
 
     If the species cannot be lost for good, say so and give the chance of reaching the goal instead.
     """
-    species = view.options.species
+    (species,) = danger(view).positions(view.model)
     risk = extinction.risk(view.results, species)
     name = view.model.species[species]
     if isinstance(risk, Absent):
         how = "cannot die out here" if view.model.is_constant else "may yet return from zero"
+        if is_chosen(view):
+            return sentence(f"{name} {how}. Type a level above 0 to ask how low it falls.")
         return sentence(f"{name} {how}. ") + _of_reaching_in_time(view)
     if risk is WAITING:
         return sentence("Working out the risk of extinction…")
     if not risk:
-        return sentence(f"The risk {_PAST_THE_LIMITS}")
+        return sentence(f"The risk {words.PAST_THE_LIMITS}")
 
     by_the_end = f"By {view.model.moment(view.scenario.until)}"
     has_company = len(view.model.species) > 1
@@ -78,7 +79,7 @@ def _beyond_the_risk(view: View, risk: Known[float]) -> Answer:
     It is the first of these that applies: the share of runs that are at zero but may return, the median time to
     extinction, the mean time, an upper limit on a risk that no run showed, or that most populations last longer.
     """
-    species = view.options.species
+    (species,) = danger(view).positions(view.model)
     in_doubt = extinction.in_doubt(view.results, species)
     if in_doubt >= NOTABLE_SHARE:
         return sentence(" Another {} are at zero but may return.", percent(round(in_doubt, 9)))
@@ -119,7 +120,7 @@ def _of_an_outbreak(view: View) -> Answer:
     elif chance is WAITING:
         said = sentence("Working out the chance of an outbreak…")
     else:
-        return sentence(f"The chance {_PAST_THE_LIMITS}")
+        return sentence(f"The chance {words.PAST_THE_LIMITS}")
 
     basic = outbreak.basic_reproduction(view.scenario)
     if basic:

@@ -7,6 +7,7 @@ from core.findings.finding import Known
 from core.ground.numbers import magnitude, percent, with_error
 from core.model.catalog import Model
 
+PAST_THE_LIMITS = "could not be found within the page's limits on work. Try a smaller size or a shorter time."
 _FEWEST_FOR_A_PERCENTAGE = 10  # runs with each outcome: with fewer, a standard error would mislead
 _FEWEST_FOR_RULE_OF_THREE = 30  # runs: no case in n runs puts the chance below 3/n only if n is large
 _LOG10_CERTAIN = -1e-10  # a log₁₀ chance above this differs from certainty by rounding error alone

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from components.drawing.controls import box, menu
-from components.drawing.danger import FLOOR_KEY, LOST_KEY
+from components.drawing.danger import is_chosen
 from components.drawing.figure import Json
 from components.drawing.names import in_words
 from components.drawing.view import View, per_view
@@ -81,7 +81,7 @@ def plan(view: View) -> Plan:
 
 def _default_chance(view: View, defaults: Sweep) -> str:
     """Return the risk if the link says what counts as lost, or else the file's chance, or else whichever applies."""
-    if LOST_KEY in view.query or FLOOR_KEY in view.query:
+    if is_chosen(view):
         return "extinction"
     if defaults.chance:
         return defaults.chance
