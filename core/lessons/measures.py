@@ -14,7 +14,7 @@ import numpy as np
 
 from core.families.growth_rate import spurious
 from core.families.growth_rate.law import Law
-from core.findings import extinction, long_run, outbreak, over_time, reach, time_scales, viability
+from core.findings import extinction, long_run, one_noise, outbreak, over_time, reach, time_scales, viability
 from core.findings.ever import chance_ever
 from core.findings.finding import required
 from core.findings.flows import Flows, at_equilibrium, on_the_way
@@ -22,6 +22,7 @@ from core.findings.peaks import Bins
 from core.findings.results import Results
 from core.findings.stages import lasting_stage_growth
 from core.findings.step_terms import StepTerms, last_step, step_at_equilibrium
+from core.findings.strengths import strengths
 from core.formats import link
 from core.ground.arrays import Floats
 from core.ground.errors import NotApplicableError
@@ -336,7 +337,18 @@ _NOISY_GROWTH_RATE: dict[str, _Measure] = {
     "capacity correlation": lambda subject: _correlation_with_rho(subject, "capacity_hat"),
 }
 
+# The strengths are σ_d² and σ_e². A risk of one noise alone is of the species' extinction, or of falling under one.
+_ONE_NOISE_AT_A_TIME: dict[str, _Measure] = {
+    "demographic strength": lambda subject: required(strengths(subject.results, subject.species)).demographic,
+    "environmental strength": lambda subject: required(strengths(subject.results, subject.species)).environmental,
+    "crossover count": lambda subject: required(strengths(subject.results, subject.species)).crossover,
+    "risk under one": lambda subject: required(
+        one_noise.risk(subject.results, Danger(species=(subject.scenario.model.species[subject.species],)))
+    ),
+}
+
 _BY_NAME = {
+    **_ONE_NOISE_AT_A_TIME,
     **_SETTINGS,
     **_AT_EQUILIBRIUM,
     **_OVER_TIME,
