@@ -232,6 +232,9 @@ _EXACT_DISTRIBUTION: dict[str, _Measure] = {
 # The barrier and the prefactor are the parts of the WKB estimate of the mean lifetime, prefactor·exp(barrier).
 _EXTINCTION: dict[str, _Measure] = {
     "risk": lambda subject: required(extinction.risk(subject.results, subject.species)),
+    "risk of losing all": lambda subject: required(
+        viability.risk(subject.results, viability.Danger.of(subject.scenario.model, viability.TOTAL))
+    ),
     "simulated risk": lambda subject: required(subject.results.ensemble).extinct[-1, subject.species],
     "runs": lambda subject: required(subject.results.ensemble).runs,
     "extinct runs": lambda subject: required(subject.results.ensemble).extinctions[-1, subject.species],
