@@ -87,7 +87,7 @@ def _intervention_marks(scenario: Scenario) -> tuple[list[Json], list[Json]]:
         return marks, []
     labels = []
     for row, (name, times) in enumerate(named.items()):
-        text = name[:_LONGEST_LABEL].replace("_", " ") + (f" ×{len(times):,}" if len(times) > 1 else "")
+        text = name[:_LONGEST_LABEL].replace("_", " ") + (f", {len(times):,} times" if len(times) > 1 else "")
         anchor = "right" if times[0] > 0.8 * scenario.until else "left"
         height = 1 - _TICK * (len(times) > _MOST_LINES or row > 0) - _LABEL_HEIGHT * row
         labels.append(

@@ -23,6 +23,7 @@ _AMOUNTS = {
     "change": Control(label="Multiplied by", unit="factor", slider=(0, 4)),
 }
 _MOST_REPEATS = 50  # in the duration, at the end of a slider
+_MOST_RELEASED_EACH_TIME = 100  # so that the slider moves by ones
 _LONGEST_SLIDER_IN_STEPS = 100
 
 
@@ -73,6 +74,8 @@ def _details(
         slider_for(disturbances.timing_key(model, when), _timing(model, when, duration)),
     ]
     amount = _AMOUNTS[kind]
+    if kind == "release" and when != "once":
+        amount = amount.model_copy(update={"slider": (0, _MOST_RELEASED_EACH_TIME)})
     if kind == "change":
         parts.append(picker(f"{prefix}.parameter", "Changes", parameters, defaults["at.parameter"]))
         if when != "once":

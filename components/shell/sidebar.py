@@ -28,6 +28,7 @@ from core.scenario import SEED
 _RUNS = Control(label="Runs", unit="simulated populations", slider=(10, 100_000), log=True, whole=True)
 _SEED = Control(label="Seed", unit="picks the random numbers", slider=(1, 100), whole=True)
 _MOST_RATES_FIRST = 5  # more of them would push the start and the duration out of sight
+_MOST_LINES_UNFOLDED = 10  # of a built-in model's step; more would push every slider out of sight
 _MOST_STRENGTH = 50  # per cent
 _SHORTEST_PERIOD_IN_STEPS = 3
 _NOISE_LABELS: dict[Noise, str] = {
@@ -50,7 +51,7 @@ def render(model: Model, query: Query) -> list[Component]:
         _about_and_edit(model),
     ]
     start = [*sliders["start"], _duration_slider(model, query, duration)]
-    if len(sliders["rates"]) <= _MOST_RATES_FIRST:
+    if len(sliders["rates"]) <= _MOST_RATES_FIRST or model.patches:  # the patches' starts follow their rates
         parts += [*sliders["rates"], html.Hr(), *start]
     else:
         parts += [*start, html.Hr(), *sliders["rates"]]
@@ -95,7 +96,10 @@ def _equations(model: Model, values: Mapping[str, float]) -> Component:
     """Return the box in which the browser typesets a model's rates, with the rows that it begins with."""
     rows = json.dumps(equations.rows(model, values), ensure_ascii=False)
     label = "The lines of a step" if model.kind == "map" else "Rates"
-    return html.Div(className="equations", tabIndex=0, role="group", **attributes(aria_label=label, data_rows=rows))
+    box = html.Div(className="equations", tabIndex=0, role="group", **attributes(aria_label=label, data_rows=rows))
+    if model.name != OWN and model.kind == "map" and len(model.program.step.lines) > _MOST_LINES_UNFOLDED:
+        return _fold(f"The lines of a {model.program.unit}", [box])
+    return box
 
 
 def _model_sliders(model: Model, query: Query) -> dict[str, list[Component]]:

@@ -183,7 +183,7 @@ export function stepByStep(firstReply, askForMore) {
     if (across.high <= chart.width / 5)
       past.forEach(({ quality, state, bad }, i) => {
         for (const k of charted.filter((each) => bad?.[each]))
-          write(pen, "↓", toX(i), toY(state[k]) - 10, { fill: "--bad", size: 15, bold: true });
+          write(pen, "↓", toX(i), chart.y + 18 + 16 * k, { fill: `--series-${k + 1}`, size: 17, bold: true });
         const fill = quality > 0 ? "--text" : "--bad";
         if (quality)
           write(pen, quality > 0 ? "↑" : "↓", toX(i), toY(state[shown]) - 10, { fill, size: 15, bold: true });
@@ -240,7 +240,7 @@ export function stepByStep(firstReply, askForMore) {
     race,
     key: [
       ...charted.map((k) => speciesKey(cast)[k]),
-      ...(cast.patches ? [{ sign: "↓", fill: "--bad", name: `a bad ${unit}` }] : []),
+      ...(cast.patches ? [{ sign: "↓", name: `a bad ${unit}, in a row for each patch` }] : []),
       ...(cast.patches?.number > 1 ? [{ sign: "→", name: "dispersal" }] : []),
       ...(isCount[shown] && !cast.patches
         ? [

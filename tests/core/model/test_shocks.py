@@ -128,12 +128,12 @@ def test_watch_is_told_the_steps_in_which_each_intervention_acts():
     assert [draw["label"] for draw in piece["draws"]] == ["catastrophe", "n after the catastrophe"]
 
 
-@pytest.mark.parametrize(("period", "marks", "label"), [(40, 2, "×2"), (10, 10, "×10"), (1, 1, "×100")])
+@pytest.mark.parametrize(("period", "marks", "label"), [(40, 2, "2 times"), (10, 10, "10 times"), (1, 1, "100 times")])
 def test_a_repeat_has_one_label_and_a_random_one_no_mark(period, marks, label):
     added = chosen(BIRDS, FIRE, RELEASES | {"period": period}, until=100)
     layout = with_time_marks({"xaxis": time_axis(added.model, 100)}, added)
     assert len(layout["shapes"]) == marks and layout["shapes"][0]["x0"] == period
-    assert [each["text"].strip() for each in layout["annotations"]] == [f"release {label}"]
+    assert [each["text"].strip() for each in layout["annotations"]] == [f"release, {label}"]
 
 
 def test_labels_tell_apart_interventions_that_differ_only_in_size():
