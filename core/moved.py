@@ -93,6 +93,8 @@ NEW_NAMES = {
     "core.theory.field": "core.theory.macroscopic.vector_field",
     "core.theory.flow": "core.theory.equilibria.flow",
     "core.theory.fluctuations": "core.theory.equilibria.fluctuations",
+    "core.model.steps.draws": "core.model.draws",
+    "core.simulation.steps.samplers": "core.simulation.distributions",
     "core.theory.jumps": "core.theory.linear_noise.interventions",
     "core.theory.lna": "core.theory.linear_noise.lna",
     "core.theory.master": "core.theory.master_equation.solver",

@@ -180,11 +180,11 @@ class Scenario:
 
     @cached_property
     def stoichiometry(self) -> Floats:
-        """The change ν that each event (columns) makes to each species (rows).
+        """The change ν that each event (columns) makes to each species (rows). Those of any jumps' drift follow.
 
         An event that can never happen at these values is given no change, which can reveal a further conserved total.
         """
-        nu = self.model.network.stoichiometry.copy()
+        nu = self.model.network.mean_stoichiometry.copy()
         nu[:, self.model.network.dead_events(self.fixed)] = 0.0
         return nu
 

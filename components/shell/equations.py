@@ -26,7 +26,7 @@ from core.model.latex import typeset
 from core.model.network import Intervention, Network
 from core.model.parser import parse
 from core.model.steps.parser import parse_steps
-from core.model.writing import formula_of
+from core.model.writing import settings_of
 from core.scenario import Environment
 
 UNDER_THE_EQUATIONS = ""  # the key of the note that belongs to no slider
@@ -172,7 +172,7 @@ def _rows_in_latex(network: Network, symbols: Mapping[str, str], left_out: Mappi
     The names that are `left_out` are replaced by their values, unless one of the network's interventions sets them.
     """
     numbers = {name: Number(value) for name, value in left_out.items() if name not in network.changed}
-    draws = [draw.target for intervention in network.interventions for draw in intervention.draws]
+    draws = [draw.target for intervention in network.at_lines for draw in intervention.draws]
     breaker = Breaker(symbols, taken={*network.initial, *network.definitions, *draws})
 
     latex_rows = []
@@ -182,7 +182,7 @@ def _rows_in_latex(network: Network, symbols: Mapping[str, str], left_out: Mappi
     for name, formula in network.definitions.items():
         if name not in numbers:
             latex_rows += breaker.definition(Name(name), _with_numbers(formula, numbers))
-    for intervention in network.interventions:
+    for intervention in network.at_lines:
         latex_rows += _intervention_rows(intervention, symbols, breaker)
     return latex_rows
 
@@ -190,10 +190,14 @@ def _rows_in_latex(network: Network, symbols: Mapping[str, str], left_out: Mappi
 def _intervention_rows(intervention: Intervention, symbols: Mapping[str, str], breaker: Breaker) -> list[Row]:
     """Return an intervention's condition and changes: in one row if they fit, and else each in its own."""
     label = intervention.label if intervention.label.isidentifier() else "at"
-    condition = typeset(intervention.condition, symbols)
+    condition = typeset(intervention.rate or intervention.period or intervention.condition, symbols)
+    if intervention.rate:
+        condition = rf"\mathrm{{at\ rate}}\ {condition}"
+    elif intervention.period:
+        condition = rf"\mathrm{{every}}\ {condition}"
     changes = [
-        (rf"{typeset(Name(change.target), symbols)} \leftarrow ", formula_of(change))
-        for change in intervention.assignments
+        (r",\ ".join(typeset(Name(target), symbols) for target in targets) + r" \leftarrow ", formula)
+        for targets, formula in settings_of(intervention)
     ]
     in_one_row = rf"{condition}:\ " + r",\ ".join(lead + typeset(formula, symbols) for lead, formula in changes)
     if width(in_one_row) <= WIDTH:

@@ -8,9 +8,9 @@ import itertools
 import re
 from collections.abc import Collection, Mapping
 
+from core.model.draws import DISTRIBUTIONS
 from core.model.expression import Call, Expression, Name, walk
 from core.model.latex import typeset
-from core.model.steps.draws import DISTRIBUTIONS
 
 Row = tuple[str, str]  # a label and a formula in LaTeX; a row that continues the one above has an empty label
 

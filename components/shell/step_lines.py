@@ -12,6 +12,7 @@ from dataclasses import replace
 from functools import lru_cache
 
 from components.shell.long_formulas import Breaker, Row
+from core.model.draws import DISTRIBUTIONS, Noise
 from core.model.expression import (
     ONE,
     ZERO,
@@ -27,7 +28,6 @@ from core.model.expression import (
     walk,
 )
 from core.model.latex import typeset
-from core.model.steps.draws import DISTRIBUTIONS, Noise
 from core.model.steps.program import Line, Program
 
 WIDTH = 15.0  # in ems: a line's number leaves more of the row than an event's label does

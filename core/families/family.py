@@ -119,11 +119,11 @@ def gillespie(scenario: Scenario, watched: bool = False) -> Gillespie:
     """
     network = scenario.model.network
     try:
-        if network.is_constant:
+        if network.is_constant and not network.jumps:
             return Gillespie(scenario, lna.expected_events(scenario), watched)
         predicted = lna.coarse_prediction(scenario)
     except _harmless_failures(scenario):
-        total_rate = np.abs(network.rates_at(scenario.values, scenario.start)).sum()
+        total_rate = np.abs(network.all_rates_at(scenario.values, scenario.start)).sum()
         events = float(np.nan_to_num(total_rate, posinf=0)) * scenario.until
         return Gillespie(scenario, events, watched)
     return Gillespie(scenario, predicted.events, watched, predicted.track)
@@ -131,6 +131,7 @@ def gillespie(scenario: Scenario, watched: bool = False) -> Gillespie:
 
 def _diffusion(scenario: Scenario) -> Sampler:
     """Return the diffusion's simulator, with its step fitted to the predicted mean, or else to the start."""
+    scenario.model.network.refuse_jumps("The diffusion approximation")
     try:
         return Diffusion(scenario, lna.predict(scenario.but(points=_POINTS_FOR_STEP_SIZE)).mean)
     except _harmless_failures(scenario):

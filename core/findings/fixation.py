@@ -90,7 +90,7 @@ def count_when_fixed(scenario: Scenario, species: int) -> Finding[int]:
     places = _total(network, scenario.values)
     if places is None or not places.is_integer():
         return Unknown("The total is not a whole number.")
-    if network.interventions:
+    if network.at_lines:
         return Unknown("An intervention may change the total, or undo a fixation.")
 
     fixed = _states(network, species, np.array([places]), places)

@@ -53,10 +53,9 @@ def _flows_at(scenario: Scenario, species: int, time: float, counts: Floats, cov
         return Absent("The rates are not those of events that are the same in every run.")
     network = scenario.model.network
     rates = network.rates_at(scenario.values_at(time), counts, exact=False)
-    jumps = network.stoichiometry[species]
-    jacobian = evaluate_law(Field.of(scenario), counts[None], other_variables_at(scenario, np.array([time]))).jacobian[
-        0
-    ]
+    jumps = network.mean_stoichiometry[species]
+    law = evaluate_law(Field.of(scenario), counts[None], other_variables_at(scenario, np.array([time])))
+    jacobian = law.jacobian[0]
 
     if scenario.environment:
         coupling = np.nan
@@ -67,7 +66,7 @@ def _flows_at(scenario: Scenario, species: int, time: float, counts: Floats, cov
     flows = Flows(
         gains=float(jumps.clip(0) @ rates),
         losses=float((-jumps).clip(0) @ rates),
-        noise=float(jumps**2 @ rates),
+        noise=float(law.noise[0, species, species]),
         slope=float(jacobian[species, species]),
         coupling=float(coupling),
     )

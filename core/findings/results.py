@@ -206,7 +206,11 @@ class Results:
             return False
         network = scenario.model.network
         constants = {name: Number(value) for name, value in scenario.fixed.items()}
-        formulas = (*network.rates, *network.derived.values())
+        formulas = (*network.all_rates, *network.derived.values(), *network.moments_of_jumps)
+        if network.changed or not all(moments.are_exact for moments in network.jump_moments):
+            return False
+        if any(network.needs_rounding(jump, change) for jump in network.jumps for change in jump.changes):
+            return False
         return all(is_linear(simplified(substitute(formula, constants)), scenario.variables) for formula in formulas)
 
     @property
@@ -319,12 +323,16 @@ def _why_rates_never_settle(scenario: Scenario) -> str | None:
     last_period = scenario.periods[-1]  # the stretch of time after the last jump in a rate or timed intervention
     if network.has_timed_rates:
         return "The rates change with time"
+    if any(change.target in network.parameters for jump in network.jumps for change in jump.changes):
+        return "A parameter changes at random"
     if scenario.roles.watching or scenario.roles.stochastic.intersection(network.changed):
         return "An intervention depends on the state"
 
     future_ranges = {name: (value, value) for name, value in last_period.values.items()}
     future_ranges[TIME] = (last_period.inside[0], np.inf)
     for intervention in network.interventions:
+        if intervention.period:
+            return f'The intervention "{intervention.label}" keeps repeating'
         least, greatest = bounds(lowered(intervention.condition), future_ranges)
         if least != greatest:  # so the condition may still switch
             return "An intervention may come after the end"

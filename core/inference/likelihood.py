@@ -229,6 +229,7 @@ class Likelihood(CensusLikelihood):
         if scenario.model.kind != "events":
             raise NotApplicableError("This likelihood is for a model of events. Use likelihood_of for any model.")
         self.network = scenario.model.network
+        self.network.refuse_jumps("Fitting")
         self._fields: dict[tuple[str, ...], Field] = {}
         super().__init__(scenario, census, method, counting)
         self._prepare_master_equation(previous=self.counts[self.rows - 1, self.species])

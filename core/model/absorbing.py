@@ -80,10 +80,10 @@ def may_die_out(network: Network, known: Mapping[str, Any], start: Floats, varyi
     so is all that an intervention sets, and the rest is as it starts, or has piled up if it can rise. In the third,
     what an intervention sets has piled up as well.
     """
-    targets = {change.target for intervention in network.interventions for change in intervention.changes}
+    targets = {change.target for intervention in network.at_lines for change in intervention.changes}
     is_set = np.array([name in targets for name in network.species])
-    can_rise = network.stoichiometry.max(axis=1) > 0
-    can_fall = network.stoichiometry.min(axis=1) < 0
+    can_rise = network.stoichiometry.max(axis=1, initial=0) > 0
+    can_fall = network.stoichiometry.min(axis=1, initial=0) < 0
     backgrounds = [
         np.where(can_fall | is_set, 0.0, start),
         np.where(can_fall | is_set, 0.0, np.where(can_rise, _HUGE_COUNT, start)),
@@ -105,4 +105,5 @@ def _shut_off(network: Network, parameters: Collection[str]) -> Network:
         event if set(names(event.rate)).isdisjoint(parameters) else replace(event, rate=ZERO)
         for event in network.events
     )
-    return replace(network, events=events, interventions=())
+    jumps = tuple(jump for jump in network.jumps if set(names(jump.rate or ZERO)).isdisjoint(parameters))
+    return replace(network, events=events, interventions=(), jumps=jumps)

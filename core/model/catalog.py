@@ -13,6 +13,7 @@ from core.ground.data_files import Record, read_all
 from core.ground.errors import InputError, quoted
 from core.ground.numbers import Range, plain, readable
 from core.model import variants
+from core.model.draws import Noise
 from core.model.expression import ZERO, Expression, Name, Number, call, evaluate, names, subtracts
 from core.model.goal import Goal, stopped
 from core.model.grammar import formula as parse_formula
@@ -36,7 +37,6 @@ from core.model.presentation import (
 from core.model.steps import uses
 from core.model.steps import variants as step_variants
 from core.model.steps.blocks import Blocks, has_steps
-from core.model.steps.draws import Noise
 from core.model.steps.parser import altered, parse_steps
 from core.model.steps.program import Program
 from core.model.steps.without import NOISES, noises_in, without_noises
@@ -250,7 +250,7 @@ class Model(Record):
     @property
     def steps(self) -> Integers:
         """Each species' count moves only in multiples of its entry here, which is 2 if all come and go in pairs."""
-        if self.kind != "events" or self.network.interventions:
+        if self.kind != "events" or self.network.at_lines:
             return np.ones(len(self.species), np.int64)
         common_divisors = np.gcd.reduce(self.network.stoichiometry.astype(np.int64), axis=1)
         return np.asarray(np.maximum(common_divisors, 1))
@@ -499,7 +499,7 @@ def _outbreak_that_fits(original: Model, edited: Model) -> Outbreak | None:
         return None
     if not set(names(parse_formula(outbreak.cases))) <= set(edited.initial):
         return None
-    if edited.network.events == original.network.events and edited.species == original.species:
+    if edited.network.mean_events == original.network.mean_events and edited.species == original.species:
         return outbreak
     return Outbreak(cases=outbreak.cases, immune=outbreak.immune)
 

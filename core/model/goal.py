@@ -90,7 +90,7 @@ def _keeping_the_lowest(network: Network, count: Expression) -> Network:
 
 
 def _absorbing(network: Network, goal: Goal) -> Network:
-    """Return the network in which, once a run is over, no event fires and no intervention moves the goal's species.
+    """Return the network in which, once a run is over, no event or jump fires and nothing moves the goal's species.
 
     It relies on gate(x, y), which is x where y > 0 and else 0.
     """
@@ -108,7 +108,8 @@ def _absorbing(network: Network, goal: Goal) -> Network:
         replace(intervention, changes=tuple(map(unless_over, intervention.changes)))
         for intervention in network.interventions
     )
-    return replace(network, events=events, interventions=interventions)
+    jumps = tuple(replace(jump, rate=jump.rate and call("gate", jump.rate, margin)) for jump in network.jumps)
+    return replace(network, events=events, interventions=interventions, jumps=jumps)
 
 
 def _margin(goal: Goal) -> Expression:

@@ -16,14 +16,27 @@ from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedToken
 from core.ground import limits
 from core.ground.errors import InputError, LimitError, quoted
 from core.model import r_habits
-from core.model.expression import TIME, ZERO, Call, Expression, Name, Number, call
-from core.model.statement import Binding, Declaration, EventLine, InterventionLine, RateRule, Remark, Scale, Statement
+from core.model.draws import DISTRIBUTIONS
+from core.model.expression import TIME, ZERO, Call, Expression, Name, Number, call, walk
+from core.model.statement import (
+    Binding,
+    Declaration,
+    EventLine,
+    InterventionLine,
+    RateRule,
+    Remark,
+    Scale,
+    Setting,
+    Statement,
+    Timing,
+)
 
 # This is in Lark's notation. The rules from `either` to `atom` are formulas, from the loosest operator to the tightest.
 # _AT takes "at" for a keyword only where a condition and a colon follow, so a model may still use it as a name.
+# So it may "rate" and "every": AT_TIMES takes them only where no operator follows.
 GRAMMAR = r"""
 line: statement? (";" statement?)*
-?statement: event | assignment | definition | declaration | scale | intervention | rule
+?statement: event | assignment | definition | declaration | scale | intervention | recurring | rule
 
 event: [NAME ":"] side ARROW side ";" either
 side: (term ("+" term)*)? | "∅"
@@ -33,7 +46,9 @@ definition: NAME ":=" either
 rule: NAME "'" "=" either
 declaration: NAME NAME ("," NAME)*
 scale: NAME NAME "=" either
-intervention: [NAME ":"] _AT either options ":" assignment ("," assignment)*
+intervention: [NAME ":"] _AT either options ":" setting ("," setting)*
+recurring: [NAME ":"] AT_TIMES either ":" setting ("," setting)*
+setting: NAME ("," NAME)* "=" either
 options: ("," NAME "=" NAME)*
 
 ?either: both | either OR both -> binary
@@ -43,10 +58,12 @@ options: ("," NAME "=" NAME)*
 ?product: signed | product TIMES signed -> binary | product OVER signed -> binary
 ?signed: power | MINUS signed -> negative | "+" signed | "!" signed -> negation
 ?power: atom | atom ("^" | "**") signed -> raised
-?atom: NUMBER -> number | NAME -> name | "(" either ")" | NAME "(" (either ("," either)*)? ")" -> function
+?atom: NUMBER -> number | NAME -> name | "(" either ")" | NAME "(" (argument ("," argument)*)? ")" -> function
+?argument: either | NAME "=" either -> named
 
 ARROW: "->" | "=>"
 _AT.2: /at(?=[\s(])(?!\s*[:=])(?=[^;:]*:(?!=))/
+AT_TIMES.3: /at\s+(rate|every)(?=\s*\(|\s+[\w.])(?=[^;:]*:(?!=))/
 FIXED: "$"
 OR: "||"
 AND: "&&"
@@ -80,18 +97,7 @@ _UNARY = (
     "mass_action",
 )
 FUNCTIONS = (*_UNARY, "min", "max", "pow", "piecewise", "binomial")
-_DRAWS = (
-    "poisson",
-    "multinomial",
-    "negbinomial",
-    "normal",
-    "uniform",
-    "bernoulli",
-    "choice",
-    "lognormal",
-    "gamma",
-    "beta",
-)
+_DRAWS = tuple(name for name in DISTRIBUTIONS if name not in FUNCTIONS)
 _ALIASES = {"ln": "log", "pow": "^"}
 _LARGEST_NUMBER = 1e300  # a little short of where floating point overflows
 # What word processors and PDFs put in place of plain characters.
@@ -100,6 +106,7 @@ _TYPOGRAPHY = str.maketrans(
     | {"≥": ">=", "≤": "<=", "≠": "!=", "µ": "μ", "\ufeff": "", "\u200b": "", "\u00ad": ""}
 )
 _COMMENT = re.compile(r"(#|//).*")
+_AT_LINE = re.compile(r"(^|[;:])\s*at[\s(][^;:]*:(?!=)")
 _ANTIMONY_WRAPPER = re.compile(r"model\s+\*?\w+\s*(\(\s*\))?|end")  # the lines "model name()" and "end"
 
 
@@ -195,7 +202,7 @@ def _read_line(line: str, number: int, is_antimony: bool) -> tuple[Statement, ..
 def _parse_line(line: str, number: int, as_antimony: bool = False) -> tuple[Statement, ...]:
     """Return the statements on one line, or raise an error that starts with its number."""
     try:
-        parsed: Any = _parser(as_antimony).parse(line)
+        parsed: Any = _parser(as_antimony, with_draws=bool(_AT_LINE.search(line))).parse(line)
     except (UnexpectedCharacters, UnexpectedToken) as error:
         raise UnclearError(f"Line {number}: {r_habits.advice(line) or _advice(line, error)}") from None
     except InputError as error:
@@ -206,10 +213,10 @@ def _parse_line(line: str, number: int, as_antimony: bool = False) -> tuple[Stat
 
 
 @cache
-def _parser(as_antimony: bool) -> Lark:
+def _parser(as_antimony: bool, with_draws: bool) -> Lark:
     """Return the parser for one line, which is built on first use."""
     grammar = GRAMMAR + _ANTIMONY_GROUPING if as_antimony else GRAMMAR
-    return Lark(grammar, start="line", parser="lalr", transformer=Builder())
+    return Lark(grammar, start="line", parser="lalr", transformer=DrawBuilder() if with_draws else Builder())
 
 
 class _Participant(NamedTuple):
@@ -225,6 +232,13 @@ class _Side(NamedTuple):
 
     numbers: dict[str, int]
     fixed: frozenset[str]
+
+
+class Named(NamedTuple):
+    """This is an argument that is written with its name, as in sd=0.2."""
+
+    name: str
+    formula: Expression
 
 
 @v_args(inline=True)
@@ -268,12 +282,37 @@ class Builder(Transformer[Token, Any]):
         return Scale(self.assignment(name, formula))
 
     def intervention(
-        self, label: Token | None, condition: Expression, options: dict[str, bool], *changes: Binding
+        self, label: Token | None, condition: Expression, options: dict[str, bool], *changes: Setting
     ) -> InterventionLine:
         """Build `label: at condition, option=value: changes`."""
         return InterventionLine(
             _label(label), condition, changes, at_start=not options["t0"], persistent=options["persistent"]
         )
+
+    def recurring(
+        self, label: Token | None, keyword: Token, formula: Expression, *changes: Setting
+    ) -> InterventionLine:
+        """Build `label: at rate (w): changes`, or `label: at every (P): changes`."""
+        timing: Timing = "rate" if words.endswith("rate") else "every"
+        return InterventionLine(_label(label), formula, changes, at_start=False, timing=timing)
+
+    def setting(self, *parts: Any) -> Setting:
+        """Build `name = formula`, or `a, b = multinomial(n, p, q)`."""
+        *tokens, formula = parts
+        targets = tuple(map(checked_name, tokens))
+        multinomials = [node for node in walk(formula) if isinstance(node, Call) and node.operation == "multinomial"]
+        if multinomials or len(targets) > 1:
+            is_well_formed = multinomials == [formula] and len(formula.operands) == len(set(targets)) + 1
+            if not is_well_formed or len(set(targets)) < len(targets):
+                raise InputError(
+                    "a multinomial stands alone, and sets a different name for each of its chances, as in "
+                    '"a, b = multinomial(n, p, q)". Any other line sets one name.'
+                )
+        return Setting(targets, formula)
+
+    def named(self, name: Token, formula: Expression) -> Named:
+        """Build `name=formula` among a draw's arguments."""
+        return Named(str(name), formula)
 
     def options(self, *names_and_values: Token) -> dict[str, bool]:
         """Read an intervention's options, which are Antimony's, and are true unless they are given.
@@ -334,12 +373,14 @@ class Builder(Transformer[Token, Any]):
         """Build `base^exponent`."""
         return bounded(call("^", base, exponent))
 
-    def function(self, token: Token, *operands: Expression) -> Expression:
+    def function(self, token: Token, *operands: Any) -> Expression:
         """Build `name(operands)`. The clock can be written time(), even where the model has a "time" of its own."""
         name = str(token)
         if name == "time" and not operands:
             return Name(TIME)
         _check_function(name, len(operands))
+        if any(isinstance(operand, Named) for operand in operands):
+            raise UnclearError(f"the arguments of {name} have no names. To compare two values, write ==.")
         if name == "piecewise":
             return piecewise(*operands)
         if name == "round":  # a half is rounded up
@@ -350,6 +391,53 @@ class Builder(Transformer[Token, Any]):
                 result = bounded(call(name, result, operand))
             return result
         return bounded(Call(_ALIASES.get(name, name), operands))
+
+
+@v_args(inline=True)
+class DrawBuilder(Builder):
+    """This builds lines in which formulas may draw random numbers: those of a step, and `at` lines."""
+
+    def line(self, *statements: Statement) -> tuple[Statement, ...]:
+        """Collect the statements that semicolons separate, and refuse a draw in any but an intervention's changes."""
+        for statement in statements:
+            holder = statement.binding if isinstance(statement, Scale) else statement
+            for formula in vars(holder).values():
+                for node in walk(formula):
+                    if isinstance(node, Call) and node.operation in _DRAWS:
+                        raise UnclearError(_misplaced_draw(node.operation))
+        return statements
+
+    def function(self, token: Token, *operands: Any) -> Expression:
+        """Build a draw, or any other `name(operands)`."""
+        name = str(token)
+        if name in DISTRIBUTIONS:
+            return bounded(Call(name, _arguments_in_order(name, operands)))
+        return super().function(token, *operands)
+
+
+def _arguments_in_order(name: str, given: tuple[Expression | Named, ...]) -> tuple[Expression, ...]:
+    """Return a draw's arguments in the order of its distribution, whether they were named or not."""
+    bare = [each for each in given if not isinstance(each, Named)]
+    if name in ("choice", "multinomial"):
+        if len(bare) < len(given) or len(bare) < 2:
+            raise UnclearError(f"{name} takes two or more values with no names, as in {name}(a, b, c).")
+        if len(bare) > limits.CHOICES:
+            raise LimitError(f"{name} has {len(bare)} values, past the limit of {limits.CHOICES}.")
+        return tuple(bare)
+
+    distribution = DISTRIBUTIONS[name]
+    with_names = f"{name}({', '.join(f'{argument}=…' for argument in distribution.arguments)})"
+    if distribution.needs_names and bare:
+        median = (
+            " Their lognormal takes the mean of the logarithm, which sets the median." if name == "lognormal" else ""
+        )
+        raise UnclearError(f"write {with_names}, since R and NumPy read bare arguments in another way.{median}")
+    formulas = dict(zip(distribution.arguments, bare, strict=False))
+    formulas |= {each.name: each.formula for each in given if isinstance(each, Named)}
+    if len(given) != len(formulas) or set(formulas) != set(distribution.arguments):
+        usual = with_names if distribution.needs_names else f"{name}({', '.join(distribution.arguments)})"
+        raise UnclearError(f"this draw is written {usual}.")
+    return tuple(formulas[argument] for argument in distribution.arguments)
 
 
 def checked_name(token: str) -> str:
@@ -384,7 +472,8 @@ def _misplaced_draw(name: str) -> str:
     """Explain that a random number cannot be drawn in a rate or a value, in words that follow "Line 3: "."""
     return (
         f"{name}(…) draws a random number, which a rate or a value cannot do: events come at random by themselves. For "
-        f'a draw in each step, write a block from "each year:" to "end". To multiply, write {name}*(…).'
+        'a draw in each step, write a block from "each year:" to "end". For an event of random size, write a line '
+        f'such as "at rate (0.1): n = n + poisson(3)". To multiply, write {name}*(…).'
     )
 
 
@@ -397,8 +486,11 @@ def _advice(line: str, error: UnexpectedCharacters | UnexpectedToken) -> str:
     rate = after_the_arrow.partition(";")[2].strip(" \t;")
     if has_backward_arrow:
         return "an event goes one way. Write the two directions as two events, each with ->."
-    if draw := re.search(rf"\b({'|'.join(_DRAWS)})\s*\(\s*\w+\s*=(?!=)", line):
-        return _misplaced_draw(draw[1])
+    if re.match(r"\s*(\w+\s*:\s*)?at\s+(rate|every)\b", line) and not has_arrow:
+        return (
+            'the intervention cannot be read. Write it as in "at rate (0.1): n = binomial(n, 0.4)" or '
+            '"at every (1): n = n + 5".'
+        )
     if starts_with_at and not has_arrow:
         return 'the intervention cannot be read. Write it as in "at (time >= 20): n = 100, d = 0.5".'
     if has_arrow and not rate:

@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Mapping
 
 from core.ground.numbers import plain
+from core.model.draws import argument_names
 from core.model.expression import TIME, Call, Expression, Name, Number
-from core.model.steps.draws import argument_names
 
 
 def _greek_letters() -> dict[str, str]:

@@ -10,13 +10,13 @@ import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from core.ground import limits
 from core.ground.arrays import Flags, Floats
-from core.ground.errors import InputError, LimitError
+from core.ground.errors import InputError, NotApplicableError
 from core.ground.numbers import readable
 from core.model.bounds import Bounds, bounds
 from core.model.expression import (
@@ -36,6 +36,9 @@ from core.model.expression import (
     simplified,
     substitute,
 )
+from core.model.intervention import Change as Change  # programs import these two from here too
+from core.model.intervention import Intervention as Intervention
+from core.model.jump_moments import JumpMoments, total
 
 # In the macroscopic law, a rate that does not vanish with its reactant fades out over this many individuals.
 FADE = 1e-6
@@ -73,84 +76,6 @@ class Event:
         return InputError(f"{problem} Rates must be zero or more: {advice}.")
 
 
-@dataclass(frozen=True)
-class Change:
-    """An intervention's change sets the target to `base + sign·binomial(trials, chance)`. A count is then rounded."""
-
-    target: str  # a species or a parameter, or the name of one of the intervention's `draws`
-    base: Expression
-    sign: int = 0  # 1 or −1, or 0 if nothing is drawn
-    trials: Expression = ZERO
-    chance: Expression = ZERO
-
-    @property
-    def formulas(self) -> tuple[Expression, ...]:
-        """These are the three formulas that must be evaluated to make the change."""
-        return self.base, self.trials, self.chance
-
-    @property
-    def reads(self) -> set[str]:
-        """These are the names that its formulas use."""
-        return {name for formula in self.formulas for name in names(formula)}
-
-
-@dataclass(frozen=True)
-class Intervention:
-    """An intervention fires whenever its condition turns true, and makes all its changes from the values before.
-
-    First it makes its `draws`, in order. Each gives a name to one binomial(trials, chance), which later draws and the
-    changes may use, so that several of them share one random number. These are the random temporaries of model text.
-    Any other temporary is written out in the formulas.
-    """
-
-    label: str
-    line: int  # in the model's text, or 0 if it has none that the user could find
-    condition: Expression  # 1 or 0
-    changes: tuple[Change, ...]
-    at_start: bool = False  # a condition that is true at time 0 counts as turning true
-    draws: tuple[Change, ...] = ()
-    persistent: bool = True  # once due it fires, even if one that goes first makes its condition false again
-    set_then_read: tuple[str, ...] = ()  # the targets that its line, as written, reads after it has set them
-
-    @property
-    def assignments(self) -> tuple[Change, ...]:
-        """These are the draws and then the changes, which is the order in which they are worked out."""
-        return *self.draws, *self.changes
-
-    def with_ranges_of_draws(self, box: Mapping[str, Bounds]) -> dict[str, Bounds]:
-        """Return the ranges in `box`, which has one for each name, together with the range of each of the named draws.
-
-        A draw lies between 0 and its number of trials, and is 0 if its chance is. With these ranges added, the formulas
-        of the changes can be bounded.
-        """
-        ranges = dict(box)
-        for draw in self.draws:
-            _, most_trials = bounds(lowered(call("gate", draw.trials, draw.chance)), ranges)
-            ranges[draw.target] = 0.0, np.ceil(np.maximum(most_trials, 0.0))
-        return ranges
-
-    @property
-    def named(self) -> str:
-        """These words start a message about the intervention, with its line if it has one."""
-        return f'Line {self.line}: the intervention "{self.label}"' if self.line else f'The intervention "{self.label}"'
-
-    def impossible(self, change: Change, value: float, time: float) -> InputError:
-        """Return the error for a change that gives a value that is too large, negative or undefined."""
-        problem = f"{self.named} makes {change.target} {readable(value)} at t = {readable(time)}."
-        if value > limits.COUNT:
-            return LimitError(f"{problem} That is past the limit of {readable(limits.COUNT)}.")
-        if value < 0:
-            return InputError(f"{problem} A count cannot be negative: write max(0, …).")
-        return InputError(
-            f"{problem} Look for a division by zero, or for a binomial with a chance outside 0 to 1 or with a negative "
-            "number of trials."
-        )
-
-    def endless(self, time: float) -> InputError:
-        """Return the error for an intervention that keeps firing at one instant."""
-        return LimitError(f"{self.named} fires without end at t = {readable(time)}. Make it undo its own condition.")
-
-
 class _Move(NamedTuple):
     """This says whether a species or parameter can leave its range downwards and upwards, in each of many boxes."""
 
@@ -165,6 +90,10 @@ class Network:
 
     Where a method takes `exact`, True means the rates at whole counts, and False the macroscopic rates of a large
     system. Where it takes `fixed`, that has the parameters whose values are known; any other may take any value.
+
+    The `jumps` are the `at rate` lines. They belong to the lasting rules, as events do, so they are kept apart from the
+    `interventions`, and a network with jumps may be constant. `events`, `rates` and `stoichiometry` leave them out, so
+    a solver that reads those must either add the jumps or `refuse_jumps`. The macroscopic law includes them.
     """
 
     species: tuple[str, ...]
@@ -178,38 +107,125 @@ class Network:
     notes: tuple[str, ...] = ()  # what a reader must know of how the text was understood
     unsized_rules: tuple[str, ...] = ()  # the species with a differential equation, until there is a system size
     scaled: bool = False  # it was written in concentrations, and has been converted to counts
+    jumps: tuple[Intervention, ...] = ()
+
+    @property
+    def at_lines(self) -> tuple[Intervention, ...]:
+        """These are the interventions, and then the jumps."""
+        return *self.interventions, *self.jumps
+
+    def refuse_jumps(self, what: str) -> None:
+        """Raise `NotApplicableError` if there is a jump. `what` names the method, as "The diffusion" does."""
+        if self.jumps:
+            raise NotApplicableError(f'{what} does not apply to "{self.jumps[0].label}", which strikes at random.')
 
     @cached_property
     def changed(self) -> tuple[str, ...]:
         """These are the parameters that interventions set."""
-        targets = {change.target for intervention in self.interventions for change in intervention.changes}
+        targets = {change.target for intervention in self.at_lines for change in intervention.changes}
         return tuple(name for name in self.parameters if name in targets)
 
     @cached_property
     def has_timed_rates(self) -> bool:
         """This says whether the time appears in any rate."""
-        return any(TIME in names(event.rate) for event in self.events)
+        return any(TIME in names(event.rate) for event in self.mean_events)
 
     @property
     def is_constant(self) -> bool:
         """This says whether the same rules hold at all times."""
-        return not (self.interventions or self.has_timed_rates)
+        return not (self.interventions or self.has_timed_rates or self.changed)
 
     @cached_property
     def stoichiometry(self) -> Floats:
         """The matrix ν has the net change in each species (rows) that each event (columns) makes."""
+        return self._changes_made_by(self.events)
+
+    def _changes_made_by(self, events: tuple[Event, ...]) -> Floats:
+        """Return the net change in each species (rows) that each of these events (columns) makes."""
         rows = [
-            [event.products.get(name, 0) - event.reactants.get(name, 0) for event in self.events]
-            for name in self.species
+            [event.products.get(name, 0) - event.reactants.get(name, 0) for event in events] for name in self.species
         ]
         return np.array(rows, dtype=float)
 
     def needs_rounding(self, intervention: Intervention, change: Change) -> bool:
         """Say whether a change sets a count, with a formula whose form does not show that its value is whole."""
-        whole_names = {*self.species, *(draw.target for draw in intervention.draws)}
+        whole_names = {*self.species, *(draw.target for draw in intervention.draws if draw.draws_whole_numbers)}
         return change.target in self.species and not is_always_whole(change.base, whole_names)
 
+    # Jumps
+
+    @cached_property
+    def strikes(self) -> tuple[Event, ...]:
+        """For each jump, this has an event with its label and its rate, which changes nothing by itself."""
+        return tuple(Event(jump.label, jump.line, {}, {}, jump.rate, jump.rate) for jump in self.jumps if jump.rate)
+
+    @cached_property
+    def jump_moments(self) -> tuple[JumpMoments, ...]:
+        """These give the moments of the change Δ that each jump makes."""
+        return tuple(JumpMoments(jump, self.species) for jump in self.jumps)
+
+    @cached_property
+    def _mean_flows(self) -> tuple[Event, ...]:
+        """These events give the jumps' drift w·E[Δ]: a gain and a loss in each direction, of which one is zero."""
+        flows = []
+        for strike, moments in zip(self.strikes, self.jump_moments, strict=True):
+            for direction in moments.amounts:
+                taken = {name: -step for name, step in zip(self.species, direction, strict=True) if step < 0}
+                given = {name: step for name, step in zip(self.species, direction, strict=True) if step > 0}
+                net = product(strike.rate, moments.mean(direction))
+                # Where max ties it has the slope of its second operand, so at a net flow of 0 only the gain has one.
+                gain, loss = call("max", 0, net), call("max", call("neg", net), 0)
+                flows.append(Event(strike.label, strike.line, taken, given, gain, gain))
+                flows.append(Event(strike.label, strike.line, given, taken, loss, loss))
+        return tuple(flows)
+
+    @cached_property
+    def mean_events(self) -> tuple[Event, ...]:
+        """These make up the macroscopic law: the events, the `strikes`, and the jumps' mean gains and losses."""
+        return *self.events, *self.strikes, *self._mean_flows
+
+    @cached_property
+    def mean_stoichiometry(self) -> Floats:
+        """This is the matrix ν of the `mean_events`. Its columns span every way in which chance moves the counts."""
+        return self._changes_made_by(self.mean_events)
+
+    @cached_property
+    def jump_corrections(self) -> tuple[Expression, ...]:
+        """If there are jumps, these correct what the `mean_events` imply, since a jump moves many individuals at once.
+
+        For each pair of species i ≤ k in turn, there is w·E[ΔᵢΔₖ] less the noise of the mean gains and losses. Last
+        comes minus the total rate of those, which are no events of a run.
+        """
+        if not self.jumps:
+            return ()
+        pairs = list(combinations_with_replacement(range(len(self.species)), 2))
+        noise: dict[tuple[int, int], list[Expression]] = {pair: [] for pair in pairs}
+        for strike, moments in zip(self.strikes, self.jump_moments, strict=True):
+            for u, v in combinations_with_replacement(moments.amounts, 2):
+                excess = product(strike.rate, moments.mean_product(u, v))
+                if u == v:
+                    excess = call("-", excess, call("abs", product(strike.rate, moments.mean(u))))
+                for i, k in pairs:
+                    if weight := u[i] * v[k] + (0 if u == v else v[i] * u[k]):
+                        noise[i, k].append(product(Number(float(weight)), excess))
+        return *map(total, noise.values()), call("neg", total(flow.rate for flow in self._mean_flows))
+
+    @cached_property
+    def moments_of_jumps(self) -> tuple[Expression, ...]:
+        """These are w·E[X] and w·E[XY], for the amounts that each jump moves in each of its directions."""
+        formulas = []
+        for strike, moments in zip(self.strikes, self.jump_moments, strict=True):
+            formulas += [product(strike.rate, moments.mean(direction)) for direction in moments.amounts]
+            for pair in combinations_with_replacement(moments.amounts, 2):
+                formulas.append(product(strike.rate, moments.mean_product(*pair)))
+        return tuple(formulas)
+
     # Rates
+
+    @cached_property
+    def all_rates(self) -> tuple[Expression, ...]:
+        """These are the `rates` of the events, and then those of the jumps."""
+        return *self.rates, *(strike.rate for strike in self.strikes)
 
     @cached_property
     def rates(self) -> tuple[Expression, ...]:
@@ -231,7 +247,7 @@ class Network:
 
     @cached_property
     def macroscopic_rates(self) -> tuple[Expression, ...]:
-        """These are the rates in the limit of a large system, for counts that need not be whole.
+        """These are the rates of the `mean_events` in the limit of a large system, for counts that need not be whole.
 
         A rate that would go on without its reactant n is multiplied by min(1, n/FADE), so that n stays at 0 or above.
         """
@@ -242,7 +258,7 @@ class Network:
                 if not _is_zero_at(rate, name, 0):
                     rate = call("*", rate, call("min", 1, call("/", Name(name), FADE)))
             rates.append(rate)
-        return tuple(rates)
+        return *rates, *(event.rate for event in self.mean_events[len(rates) :])
 
     def expand(self, event: Event, formula: Expression, exact: bool) -> Expression:
         """Return a formula with every mass_action(k) in it written out for this event's reactants."""
@@ -279,9 +295,13 @@ class Network:
     def rates_at(self, values: Mapping[str, Any], states: Floats, exact: bool = True) -> Floats:
         """Return every event's rate (rows) at each of many states (columns), given with a row for each species.
 
-        The time is 0 unless `values` has TIME.
+        Unless `exact`, the rows are those of the `mean_events`. The time is 0 unless `values` has TIME.
         """
         return self._tabulate(self.rates if exact else self.macroscopic_rates, values, states)
+
+    def all_rates_at(self, values: Mapping[str, Any], states: Floats) -> Floats:
+        """Do what `rates_at` does, with a further row for each jump."""
+        return self._tabulate(self.all_rates, values, states)
 
     def outputs_at(self, values: Mapping[str, Any], states: Floats) -> Floats:
         """Return the species and then the derived quantities (rows) at each of many states (columns)."""
@@ -297,17 +317,17 @@ class Network:
 
     def fault(self, values: Mapping[str, float], state: Floats) -> InputError:
         """Return the error for a state at which some rate is negative or undefined. It names the worst rate."""
-        rates = self.rates_at(values, state)
+        rates = self.all_rates_at(values, state)
         worst = int(np.argmin(np.where(np.isfinite(rates), rates, -np.inf)))
         where = dict(zip(self.species, state, strict=True))
         if self.has_timed_rates:
             where[TIME] = values.get(TIME, 0.0)
-        return self.events[worst].impossible(rates[worst], where)
+        return self.mean_events[worst].impossible(rates[worst], where)
 
     # What can ever happen
 
     def dead_events(self, fixed: Mapping[str, float]) -> list[int]:
-        """Return the indices of the events whose rate is zero in every state, as when a slider is at zero."""
+        """Return the indices of the `mean_events` whose rate is zero in every state, as when a slider is at zero."""
         # One trial state rules out most events, which is quicker than bounding their rates.
         trial_values = dict.fromkeys(self.parameters, _TRIAL_PARAMETER) | dict(fixed)
         trial_rates = self.rates_at(trial_values, np.full(len(self.species), _TRIAL_COUNT))
@@ -317,6 +337,12 @@ class Network:
             least, greatest = bounds(lowered(self.rates[j]), box)
             if least == 0 and greatest == 0:
                 dead.append(j)
+        first_flow = len(self.all_rates)
+        for strike, moments in zip(self.strikes, self.jump_moments, strict=True):
+            flows = range(first_flow, first_flow + 2 * len(moments.amounts))
+            if bounds(lowered(strike.rate), box) == (0, 0):
+                dead += flows
+            first_flow = flows.stop
         return dead
 
     def lifelines(self, species: int, fixed: Mapping[str, float]) -> list[int]:
@@ -334,7 +360,7 @@ class Network:
 
         # With one species and nothing left open, the rates at zero settle it more quickly.
         is_simple = len(self.species) == 1 and self.is_constant and len(fixed) == len(self.parameters)
-        if is_simple and not self.rates_at(fixed, np.zeros((1, 1))).any():
+        if is_simple and not self.all_rates_at(fixed, np.zeros((1, 1))).any():
             return [species]
         if stays_extinct([species]):
             return [species]
@@ -369,7 +395,7 @@ class Network:
         box[TIME] = fixed.get(TIME, 0.0), np.inf
         for name, least, greatest in zip(self.species, low, high, strict=True):
             box[name] = least, greatest
-        rates = [lowered(rate) for rate in (self.rates if exact else self.macroscopic_rates)]
+        rates = [lowered(rate) for rate in (self.rates if exact else self.macroscopic_rates[: len(self.events)])]
         needs = np.zeros((len(self.events), len(self.species)))  # the counts without which each event cannot fire
         if exact:
             needs[:] = [[event.reactants.get(name, 0) for name in self.species] for event in self.events]
@@ -400,9 +426,9 @@ class Network:
     def _moves_of_interventions(self, box: Mapping[str, Bounds]) -> list[_Move]:
         """Return, for each change that an intervention makes, whether it can set its target outside the box."""
         moves = []
-        for intervention in self.interventions:
-            least_truth, greatest_truth = bounds(lowered(intervention.condition), box)
-            can_turn_true = least_truth < greatest_truth
+        for intervention in self.at_lines:
+            least, greatest = bounds(lowered(intervention.rate or intervention.condition), box)
+            can_fire = greatest > 0 if intervention.rate else least < greatest
             ranges = intervention.with_ranges_of_draws(box)
             for change in intervention.changes:
                 # The new value lies between that for a draw of none and that for a draw of all the trials.
@@ -410,8 +436,8 @@ class Network:
                 none_low, none_high = bounds(lowered(change.base), ranges)
                 all_low, all_high = bounds(lowered(call("+", change.base, largest_draw)), ranges)
                 low, high = box[change.target]
-                can_fall = can_turn_true & (np.minimum(none_low, all_low) < low)
-                can_rise = can_turn_true & (np.maximum(none_high, all_high) > high)
+                can_fall = can_fire & (np.minimum(none_low, all_low) < low)
+                can_rise = can_fire & (np.maximum(none_high, all_high) > high)
                 moves.append(_Move(change.target, can_fall, can_rise))
         return moves
 

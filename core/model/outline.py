@@ -58,6 +58,11 @@ class Outline:
         for name in missing:
             self._bind(self.species_lines[name], Binding(name, ZERO, always=False))
 
+    def take_targets_as_species(self) -> None:
+        """Make a species of each name with a starting value that an `at` line sets."""
+        for line, intervention in self.interventions:
+            self._mention_species(line, [name for name in intervention.targets if name in self.bindings])
+
     def _add(self, line: int, statement: Statement) -> None:
         """File one statement under its kind."""
         match statement:

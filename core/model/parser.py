@@ -6,6 +6,7 @@ parameters and the time are left.
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from difflib import get_close_matches
 from functools import lru_cache
 from graphlib import CycleError, TopologicalSorter
@@ -46,8 +47,11 @@ _LONGEST_LOOP_SHOWN = 8  # names, in the message about a value that depends on i
 def parse(text: str) -> Network:
     """Return the model that `text` describes, or raise an `InputError` that names the line, the cause and the fix."""
     outline = Outline(text)
-    if not (outline.events or outline.rate_rules):
+    has_jumps = any(written.timing == "rate" for _, written in outline.interventions)
+    if not (outline.events or outline.rate_rules or has_jumps):
         raise InputError('The model has no events. Add a line such as "birth: n -> 2 n; b*n".')
+    if not outline.species_lines:  # with no arrow to name them, the species are what the jumps set
+        outline.take_targets_as_species()
     outline.start_missing_species_at_zero()
     network = _NetworkBuilder(outline).build()
     if network.size and outline.in_concentrations:
@@ -102,8 +106,8 @@ class Bindings:
             raise InputError("mass_action needs an event's reactants. Use it only in the rate after an arrow.")
         if uses_operation(formula, "binomial"):
             raise InputError(
-                'binomial is for an intervention, as in "n = binomial(n, 0.1)" or "n = n - binomial(n, p)". To use a '
-                'draw in another way, name it first, as in "m = binomial(n, p), n = 2*m".'
+                'binomial is for an intervention, as in "n = binomial(n, 0.1)" or "n = n - binomial(n, p)". It '
+                "cannot be used in a rate, a value or a condition."
             )
         for name in names(formula):
             if name not in self.bindings and name not in meanings:
@@ -115,7 +119,7 @@ class Bindings:
     def unknown_name_error(self, name: str) -> InputError:
         """Return the error for a name with no value. It is a `ForeignError` if Antimony would know the name."""
         for line, intervention in self.outline.interventions:
-            if any(name == change.name for change in intervention.changes):
+            if name in intervention.targets:
                 setter = f"line {line}" if self.outline.has_line_numbers else "an intervention"
                 return InputError(
                     f"{quoted(name, limits.NAME_LENGTH)} has no value here. It has no starting value, so it is a "
@@ -167,7 +171,8 @@ class _NetworkBuilder(Bindings):
             definitions=self.definitions,
             derived={name: self.meanings[name] for name in outline.species_lines if name in self.definitions},
             size=outline.size,
-            interventions=tuple(interventions),
+            interventions=tuple(each for each in interventions if not each.rate),
+            jumps=tuple(each for each in interventions if each.rate),
             notes=(*self.notes, *net_rates.notes_on_splits(self.splits)),
             unsized_rules=tuple(outline.rate_rules),
         )
@@ -182,7 +187,7 @@ class _NetworkBuilder(Bindings):
         value, is left out here and becomes a parameter.
         """
         outline = self.outline
-        targets = {change.name for _, intervention in outline.interventions for change in intervention.changes}
+        targets = {name for _, intervention in outline.interventions for name in intervention.targets}
         species = []
         for name in outline.species_lines:
             is_fixed = name in outline.fixed and name not in outline.rate_rules
@@ -297,13 +302,21 @@ class _NetworkBuilder(Bindings):
     def _intervention(self, line: int, written: InterventionLine) -> Intervention:
         """Return the intervention on a line."""
         with on_line(line):
-            condition = truth(self._write_out(written.condition))
+            formula = self._write_out(written.condition)
             assignments = Assignments(written.changes, self.bindings, self._write_out)
-        return Intervention(
-            label=written.label or f"at {as_text(written.condition)}",
+            check_limit(limits.DRAWS, len(assignments.draws), "draws in one intervention")
+        changes = tuple(assignments.changes)
+        keyword = "at" if written.timing == "condition" else f"at {written.timing}"
+        label = written.label or f"{keyword} {as_text(written.condition)}"
+        if written.timing == "rate":
+            intervention = Intervention.at_random(label, formula, changes)
+        elif written.timing == "every":
+            intervention = Intervention.repeating(label, formula, changes)
+        else:
+            intervention = Intervention(label, 0, truth(formula), changes)
+        return replace(
+            intervention,
             line=self._line_for_messages(line),
-            condition=condition,
-            changes=tuple(assignments.changes),
             at_start=written.at_start,
             draws=tuple(assignments.draws),
             persistent=written.persistent,
@@ -340,8 +353,8 @@ def _total_formula_size(network: Network) -> int:
     """Count the nodes in all the formulas that a run evaluates: rates, derived quantities and interventions."""
     formulas = [event.rate for event in network.events]
     formulas += network.derived.values()
-    for intervention in network.interventions:
-        formulas.append(intervention.condition)
+    for intervention in network.at_lines:
+        formulas.append(intervention.rate or intervention.condition)
         for change in intervention.assignments:
             formulas += change.formulas
     return sum(formula.size for formula in formulas)

@@ -1,8 +1,11 @@
 """These are the statements that a line of model text can hold, as written and before any name is looked up."""
 
 from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 from core.model.expression import Expression
+
+Timing = Literal["condition", "rate", "every"]  # what the formula after an intervention's "at" is
 
 
 @dataclass(frozen=True)
@@ -42,15 +45,31 @@ class Declaration:
     names: tuple[str, ...]
 
 
+class Setting(NamedTuple):
+    """This is `name = formula` in an `at` line or a step. Only `a, b = multinomial(n, p, q)` has several targets."""
+
+    targets: tuple[str, ...]
+    formula: Expression
+
+
 @dataclass(frozen=True)
 class InterventionLine:
-    """This is an intervention, written `label: at (condition): name = formula, name = formula`."""
+    """This is an intervention, written `label: at (condition): name = formula, name = formula`.
+
+    After `at rate` or `at every`, the `condition` is the rate or the period.
+    """
 
     label: str | None
     condition: Expression
-    changes: tuple[Binding, ...]
+    changes: tuple[Setting, ...]
     at_start: bool  # it fires at time 0 if its condition is true then, which is written t0=false
     persistent: bool = True  # once due it fires whatever happens first, unless it is written with persistent=false
+    timing: Timing = "condition"
+
+    @property
+    def targets(self) -> list[str]:
+        """These are the names that it sets."""
+        return [name for change in self.changes for name in change.targets]
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ Within a period the rates are continuous in time, so solvers work through one pe
 
 Interventions are of two kinds. A *timed* one, such as `at (time >= 5)`, fires at the same times in every run, so it is
 planned here. A *watching* one, such as `at (n > 100)`, watches the state of a run, so the solvers must test it as they
-go.
+go. `at every (P)` is timed. A jump, which is an `at rate` line, fires as an event does, so only its rate matters here.
 """
 
 from collections.abc import Mapping
@@ -16,7 +16,7 @@ import numpy as np
 
 from core.ground import limits
 from core.ground.arrays import Floats
-from core.ground.errors import InputError
+from core.ground.errors import InputError, LimitError
 from core.ground.numbers import readable
 from core.model.bounds import Bounds, bounds
 from core.model.expression import ONE, TIME, Call, Expression, Number, evaluate, lowered, names, simplified, substitute
@@ -92,7 +92,7 @@ def roles(network: Network, noisy: str | None = None) -> Roles:
         stochastic.add(noisy)
     while True:
         targets: set[str] = set()
-        for intervention in network.interventions:
+        for intervention in network.at_lines:
             targets.update(_stochastic_targets(intervention, stochastic))
         if targets <= stochastic:
             break
@@ -101,6 +101,11 @@ def roles(network: Network, noisy: str | None = None) -> Roles:
     timed = []
     watching = []
     for index, intervention in enumerate(network.interventions):
+        if intervention.period and not {TIME, *stochastic, *network.changed}.isdisjoint(names(intervention.period)):
+            raise InputError(
+                f"{intervention.named} has a period that changes during a run. Give it a number, or a parameter that "
+                "stays the same."
+            )
         if stochastic.isdisjoint(names(intervention.condition)):
             timed.append(index)
         else:
@@ -110,8 +115,8 @@ def roles(network: Network, noisy: str | None = None) -> Roles:
 
 
 def _stochastic_targets(intervention: Intervention, stochastic: set[str]) -> list[str]:
-    """Return the names that an intervention sets at a random time, by a binomial draw, or from a stochastic value."""
-    fires_at_random = not stochastic.isdisjoint(names(intervention.condition))
+    """Return the names that an intervention sets at a random time, by a draw, or from a stochastic value."""
+    fires_at_random = bool(intervention.rate) or not stochastic.isdisjoint(names(intervention.condition))
     random_names = stochastic.union(draw.target for draw in intervention.draws)
     return [
         change.target
@@ -174,10 +179,25 @@ class _Planner:
         self.until = until
         self.roles = roles(network, noisy)
         self.values = {name: value for name, value in values.items() if name not in self.roles.stochastic}
-        self.timed_rates = [lowered(rate) for rate in network.rates if TIME in names(rate)]
+        self.timed_rates = [lowered(rate) for rate in network.all_rates if TIME in names(rate)]
         self.conditions = [lowered(intervention.condition) for intervention in network.interventions]
+        self._check_periods()
         # A condition that holds at time 0 has not turned true, unless its intervention may fire at the start.
-        self.was_true = {i: not network.interventions[i].at_start and self._holds(i, 0.0) for i in self.roles.timed}
+        self.was_true = {i: 0 if network.interventions[i].at_start else self._holds(i, 0.0) for i in self.roles.timed}
+
+    def _check_periods(self) -> None:
+        """Refuse an intervention whose period is not above zero, or is so short that it repeats too often."""
+        for intervention in self.network.interventions:
+            if not intervention.period:
+                continue
+            period = float(evaluate(intervention.period, self.values))
+            if not period > 0:
+                raise InputError(f"{intervention.named} has the period {readable(period)}, but it must be above 0.")
+            if self.until > limits.BREAKS * period:
+                raise LimitError(
+                    f"{intervention.named} repeats more than {limits.BREAKS:,} times, which is the limit. Lengthen "
+                    "its period, or shorten the duration."
+                )
 
     def periods(self) -> list[Period]:
         """Return the periods in order. One of no length is kept only if an intervention fires at it."""
@@ -219,14 +239,18 @@ class _Planner:
             # "time >= 5" turns true at the time itself, and "time > 5" only just after it.
             fired = self._fire(time, around) + self._fire(first_inside)
 
-    def _holds(self, index: int, time: float, around: Around | None = None) -> bool:
-        """Say whether the condition of the timed intervention at this index is true at a time.
+    def _holds(self, index: int, time: float, around: Around | None = None) -> int:
+        """Return 1 if the condition of the timed intervention at this index is true at a time, and else 0.
 
+        For one that repeats, return the number of periods that have passed. So either kind is due when this rises.
         If that is the time of a jump after the start, the times `around` it settle what rounding error would decide.
         """
+        intervention = self.network.interventions[index]
+        if intervention.period:
+            return int(evaluate(intervention.condition, {**self.values, TIME: time * (1 + 2 * _ROUND_TIME_TOLERANCE)}))
         if around and time > 0:
             return bool(value_at_a_jump(self.conditions[index], self.values, around))
-        return bool(evaluate(self.network.interventions[index].condition, {**self.values, TIME: time}))
+        return bool(evaluate(intervention.condition, {**self.values, TIME: time}))
 
     def _parts_of_time_alone(self, formulas: list[Expression]) -> list[Expression]:
         """Return the parts of these formulas that follow the clock alone, at the parameters' present values."""
@@ -241,7 +265,7 @@ class _Planner:
         due: set[int] = set()
         while True:
             is_true = {i: self._holds(i, time, around) for i in self.roles.timed}
-            due |= {i for i in self.roles.timed if is_true[i] and not self.was_true[i]}
+            due |= {i for i in self.roles.timed if is_true[i] > self.was_true[i]}
             due = {i for i in due if is_true[i] or self.network.interventions[i].persistent}
             self.was_true = is_true
             if not due:
@@ -276,7 +300,7 @@ class _Planner:
         conditions_have_switched = all(
             value_at_a_jump(is_open, {}, around) == evaluate(is_open, {TIME: just_after}) for is_open in are_open
         )
-        one_is_due = any(self._holds(i, time, around) and not self.was_true[i] for i in self.roles.timed)
+        one_is_due = any(self._holds(i, time, around) > self.was_true[i] for i in self.roles.timed)
         if time != 0 and (conditions_have_switched or one_is_due):
             return float(just_before)
         return float(just_after)
@@ -303,7 +327,7 @@ class _Planner:
         ranges[TIME] = edges[:-1], edges[1:]
         ranges |= dict.fromkeys(self.roles.stochastic, (_TRIAL_COUNT, _TRIAL_COUNT))
         is_crowded = np.diff(edges) <= 2 * NARROWEST_WINDOW * edges[-1]
-        for event, rate in zip(self.network.events, self.network.rates, strict=True):
+        for event, rate in zip((*self.network.events, *self.network.strikes), self.network.all_rates, strict=True):
             _, greatest = bounds(lowered(rate), ranges)
             has_pole = is_crowded & (greatest == np.inf)
             if has_pole.any():

@@ -8,12 +8,14 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
+from core.ground.errors import InputError
 from core.model.bounds import Bounds, bounds
 from core.model.expression import (
     TIME,
     Call,
     Expression,
     Name,
+    Number,
     call,
     evaluate,
     lowered,
@@ -31,6 +33,7 @@ def with_season(network: Network, parameter: str, swing: float, period: float) -
     return replace(
         network,
         events=tuple(_with_rate(event, lambda rate: substitute(rate, seasonal)) for event in network.events),
+        jumps=tuple(replace(jump, rate=jump.rate and substitute(jump.rate, seasonal)) for jump in network.jumps),
         derived={name: substitute(formula, seasonal) for name, formula in network.derived.items()},
         definitions={name: substitute(formula, seasonal) for name, formula in network.definitions.items()},
     )
@@ -42,8 +45,19 @@ def with_intervention(network: Network, label: str, time: float, changes: tuple[
     return replace(network, interventions=(*network.interventions, added))
 
 
+def with_repeats(network: Network, label: str, period: float, changes: tuple[Change, ...]) -> Network:
+    """Return the network with one more intervention, which makes these changes at every multiple of the period."""
+    added = Intervention.repeating(label, Number(period), changes)
+    return replace(network, interventions=(*network.interventions, added))
+
+
+def with_jumps(network: Network, label: str, rate: float, changes: tuple[Change, ...]) -> Network:
+    """Return the network with one more jump, which makes these changes at random moments, at this rate."""
+    return replace(network, jumps=(*network.jumps, Intervention.at_random(label, Number(rate), changes)))
+
+
 def without_interventions(network: Network) -> Network:
-    """Return the network with its events alone."""
+    """Return the network with its lasting rules alone, which are its events and its jumps."""
     return replace(network, interventions=())
 
 
@@ -73,6 +87,7 @@ def in_counts(network: Network, size: str) -> Network:
         derived={name: scaling.count(formula) for name, formula in reported.items()},
         size=size,
         interventions=tuple(map(scaling.intervention, network.interventions)),
+        jumps=tuple(map(scaling.intervention, network.jumps)),
         notes=notes,
         scaled=True,
     )
@@ -92,7 +107,7 @@ class _Scaling:
         self.levels: dict[str, str] = {}
         if self.changing:  # otherwise all are counted, since a model needs a species
             taken = {*network.initial, *network.definitions}
-            taken |= {draw.target for intervention in network.interventions for draw in intervention.draws}
+            taken |= {draw.target for intervention in network.at_lines for draw in intervention.draws}
             constant = [name for name in network.species if name not in self.changing]
             self.levels = {name: _unused_name(f"{name}_level", taken) for name in constant}
         self.counted = tuple(name for name in network.species if name not in self.levels)
@@ -134,11 +149,18 @@ class _Scaling:
 
     def intervention(self, intervention: Intervention) -> Intervention:
         """Return an intervention that fires at the same concentrations, and sets counts."""
+        for draw in intervention.draws:
+            if draw.distribution != "binomial":
+                raise InputError(
+                    f"{intervention.named} draws from {draw.distribution}, which cannot be converted from "
+                    "concentrations. Write the model in counts."
+                )
         # A draw is of individuals, so in formulas its name stands for a count, as a species' does.
         amounts = {draw.target: call("/", Name(draw.target), self.omega) for draw in intervention.draws}
         return replace(
             intervention,
             condition=self.concentration(intervention.condition),
+            rate=intervention.rate and self.concentration(intervention.rate),  # it strikes the whole system at once
             draws=tuple(self._change(draw, amounts) for draw in intervention.draws),
             changes=tuple(self._change(change, amounts) for change in intervention.changes),
         )
@@ -159,7 +181,7 @@ class _Scaling:
 def _changing_species(network: Network) -> set[str]:
     """Return the species that some event or intervention changes."""
     by_events = {name for name, row in zip(network.species, network.stoichiometry, strict=True) if row.any()}
-    targets = {change.target for intervention in network.interventions for change in intervention.changes}
+    targets = {change.target for intervention in network.at_lines for change in intervention.changes}
     return by_events | targets.intersection(network.species)
 
 

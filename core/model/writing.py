@@ -3,8 +3,10 @@
 from collections.abc import Collection, Mapping
 
 from core.ground.numbers import plain
+from core.model.draws import NOTHING_TAKEN, argument_names
 from core.model.expression import TIME, ZERO, Call, Expression, Name, Number, call
 from core.model.network import Change, Event, Intervention, Network
+from core.model.statement import Setting
 
 NOTE = "# Note: "  # starts a comment that is shown with the results
 FROM_SBML = "from SBML. Amounts are read as counts."  # in the first line of a text that was translated from SBML
@@ -76,12 +78,38 @@ def formula_of(change: Change) -> Expression:
     """Return the value that an intervention assigns as a single formula, such as n − binomial(n, p)."""
     if not change.sign:
         return change.base
-    draw = call("binomial", change.trials, change.chance)
+    draw = Call(change.distribution, change.parameters)
     if change.sign < 0:
         return call("-", change.base, draw)
     if change.base == ZERO:
         return draw
     return call("+", change.base, draw)
+
+
+def settings_of(intervention: Intervention) -> list[Setting]:
+    """Return an intervention's assignments as they are written, with the fates of each multinomial together again."""
+    settings: list[Setting] = []
+    for change in intervention.assignments:
+        if change.distribution != "multinomial":
+            settings.append(Setting((change.target,), formula_of(change)))
+            continue
+        individuals, chance, taken = change.arguments
+        if taken == NOTHING_TAKEN:
+            settings.append(Setting((), call("multinomial", individuals)))
+        targets, so_far = settings.pop()
+        assert isinstance(so_far, Call)
+        settings.append(Setting((*targets, change.target), call("multinomial", *so_far.operands, chance)))
+    return settings
+
+
+def with_named_arguments(formula: Expression) -> Expression:
+    """Return a formula in which the draws that need it have their arguments' names, as in gamma(mean=1, sd=0.2)."""
+    if not isinstance(formula, Call):
+        return formula
+    operands = [with_named_arguments(operand) for operand in formula.operands]
+    for i, name in enumerate(argument_names(formula.operation)):
+        operands[i] = Call(NAMED_ARGUMENT, (Name(name), operands[i]))
+    return Call(formula.operation, tuple(operands))
 
 
 def network_as_text(network: Network, values: Mapping[str, float]) -> str:
@@ -92,7 +120,7 @@ def network_as_text(network: Network, values: Mapping[str, float]) -> str:
         lines.append(f"size {network.size}")
     lines.append(f"species {', '.join((*network.species, *network.derived))}")
     lines += [_event_line(event, taken) for event in network.events]
-    lines += [_intervention_line(intervention, taken) for intervention in network.interventions]
+    lines += [_intervention_line(intervention, taken) for intervention in network.at_lines]
     lines += [f"{name} := {as_text(formula, taken=taken)}" for name, formula in network.derived.items()]
     lines += [f"{name} = {plain(value)}" for name, value in values.items()]
     return "\n".join(lines) + "\n"
@@ -107,12 +135,14 @@ def _event_line(event: Event, taken: Collection[str]) -> str:
 def _intervention_line(intervention: Intervention, taken: Collection[str]) -> str:
     """Write an intervention's line, such as "cull: at (time >= 5): n = n/2"."""
     taken = {*taken, *(draw.target for draw in intervention.draws)}
-    condition = as_text(intervention.condition, taken=taken)
+    keyword = "at rate" if intervention.rate else "at every" if intervention.period else "at"
+    when = as_text(intervention.rate or intervention.period or intervention.condition, taken=taken)
     options = options_as_text(intervention.at_start, intervention.persistent)
     changes = ", ".join(
-        f"{change.target} = {as_text(formula_of(change), taken=taken)}" for change in intervention.assignments
+        f"{', '.join(targets)} = {as_text(with_named_arguments(formula), taken=taken)}"
+        for targets, formula in settings_of(intervention)
     )
-    return f"{_label_prefix(intervention.label)}at ({condition}){options}: {changes}"
+    return f"{_label_prefix(intervention.label)}{keyword} ({when}){options}: {changes}"
 
 
 def options_as_text(at_start: bool, persistent: bool) -> str:

@@ -18,7 +18,9 @@ class EventLog(NamedTuple):
     """
 
     times: Floats
-    events: Floats  # the number of each entry's event, or −1 for the start or an intervention
+    events: (
+        Floats  # the number of each entry's event (the jumps follow the events), or −1 for the start or an intervention
+    )
     counts: Floats  # entry, species: the counts just after it
     rates: Floats  # entry, event: the rates just after it
     chances: Floats  # the chance that it was this event and not another, given that one came then; NaN if none did
@@ -57,7 +59,7 @@ def read_event_log(sampler: Gillespie, run: int, first: int, size: int, budget: 
 
     def rates_with(some_counts: Floats) -> Floats:
         """Return the rates (event, entry) at the entries' times, with zero for any that is negative or not finite."""
-        return np.nan_to_num(scenario.model.network.rates_at(values, some_counts), posinf=0).clip(0)
+        return np.nan_to_num(scenario.model.network.all_rates_at(values, some_counts), posinf=0).clip(0)
 
     rates_after = rates_with(counts)
     rates_before = rates_with(np.roll(counts, 1, axis=1))  # meaningless for the first entry, which has no counts before

@@ -3,6 +3,9 @@
 An intervention fires when its condition turns true, and then makes one or more changes to the variables. A timed one
 has a condition on the time alone, so its moments are known beforehand. A watching one has a condition on the state.
 
+A jump, which is an `at rate` line, is carried out as a watching intervention whose condition is always true. The
+simulator draws it as an event that marks this condition as not having held. So it turns true, and fires at once.
+
 The kernels here work in one flat scratch array, the `desk`. It has these parts, in order:
 
 1. The run's row: its variables, the time, and for each watching intervention whether its condition held (1) or not (0)
@@ -26,6 +29,7 @@ from core.ground.jit import inlined, kernel
 from core.model.expression import TIME, ZERO, evaluate
 from core.model.tape import Tape, compile_tape
 from core.scenario import Scenario
+from core.simulation.distributions import Drawn, Kind, checked_draw, position
 from core.simulation.random import binomial
 from core.theory.macroscopic.derivatives import evaluate_once
 
@@ -33,6 +37,7 @@ from core.theory.macroscopic.derivatives import evaluate_once
 NO_FAULT = 0
 IMPOSSIBLE = 1  # a change gave a value that its variable cannot have
 ENDLESS = 2  # interventions kept setting each other off
+BAD_DRAW = 3  # a draw was given arguments that its distribution cannot have
 
 # Where the entries of a fault's report are on the desk.
 REPORT_SIZE = 4
@@ -42,37 +47,40 @@ _FAULT_VALUE = -2
 FAULT_TIME = -1
 
 _NONE_DUE: Any = np.int64(0)  # typed, since numba compiles a function anew for a literal 0
-_FORMULAS_PER_CHANGE = 3  # a change sets its variable to base + sign·binomial(trials, chance)
+# The columns of `Plan.changes`. A change sets its place on the desk to base + sign·(a draw of this kind).
+_INTERVENTION, _PLACE, _SIGN, _KIND, _BASE, _ARGUMENTS = range(6)
 _ROUNDING_SLACK = 1e-9  # so that a count that is a half but for rounding error is still rounded up
 
 
 class Plan(NamedTuple):
     """A plan is a scenario's interventions in a form that compiled code can carry out."""
 
-    tape: Tape  # its results are the watching conditions, and then the base, trials and chance of each change
+    tape: Tape  # its results are the watching conditions, and then the base and the arguments of each change
     watching: Integers  # for each watching condition, the number of its intervention
-    # A row for each draw and change: its intervention, its place on the desk, and the sign of its binomial term or 0.
+    # A row for each draw and change: its intervention, its place on the desk, the sign of its draw or 0, the kind of
+    # that draw, which of the tape's results is its base, and how many arguments follow that.
     changes: Integers
     species: int  # how many of the variables are counts; they come first
     start: Floats  # the run's row at time 0
     lapsing: int = 0  # bit i is set if the intervention of watching condition i is not persistent
+    jumps: int = 0  # how many of the watching conditions are those of jumps; they come last
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Plan":
         """Compile the scenario's interventions."""
-        interventions = scenario.model.network.interventions
+        interventions = scenario.model.network.at_lines
         variables = scenario.variables
-        watching = [interventions[i] for i in scenario.roles.watching]
+        watching = [interventions[i] for i in watched_lines(scenario)]
 
-        drawn = dict.fromkeys(draw.target for intervention in interventions for draw in intervention.draws)
-        places = (*row_names(scenario), *drawn)
+        places = _places(scenario)
 
         formulas = [intervention.condition for intervention in watching]
         changes = []
         for number, intervention in enumerate(interventions):
             for change in intervention.assignments:
+                place, kind = places.index(change.target), Kind[change.distribution.upper()]
+                changes.append((number, place, change.sign, kind, len(formulas), len(change.parameters)))
                 formulas.extend(change.formulas)
-                changes.append((number, places.index(change.target), change.sign))
 
         # A condition that is true from the start fires only if its intervention is marked to, by not having held.
         at_time_zero = {**scenario.values, TIME: 0}
@@ -80,11 +88,12 @@ class Plan(NamedTuple):
         starting_values = [scenario.values[name] for name in variables]
         return cls(
             tape=compile_tape(formulas or [ZERO], places, scenario.values),
-            watching=np.array(scenario.roles.watching, np.int64),
-            changes=np.array(changes, np.int64).reshape(-1, 3),
+            watching=np.array(watched_lines(scenario), np.int64),
+            changes=np.array(changes, np.int64).reshape(-1, _ARGUMENTS + 1),
             species=len(scenario.start),
             start=np.array([*starting_values, 0, *held], float),
             lapsing=sum(1 << i for i, intervention in enumerate(watching) if not intervention.persistent),
+            jumps=len(scenario.model.network.jumps),
         )
 
     def desk(self) -> Floats:
@@ -124,6 +133,12 @@ class Stops(NamedTuple):
         return cls(np.array([np.inf]), np.empty((0, 2)), np.empty(0, np.int64), np.zeros(1, np.int64))
 
 
+def watched_lines(scenario: Scenario) -> tuple[int, ...]:
+    """Return the numbers, among the network's `at_lines`, of the watching interventions and then of the jumps."""
+    network = scenario.model.network
+    return *scenario.roles.watching, *range(len(network.interventions), len(network.at_lines))
+
+
 def held_name(intervention: int) -> str:
     """Return the name, in formulas, of the entry that says whether this intervention's condition last held."""
     return f"held {intervention}"
@@ -131,16 +146,26 @@ def held_name(intervention: int) -> str:
 
 def row_names(scenario: Scenario) -> tuple[str, ...]:
     """Return the names of the entries in a run's row."""
-    return *scenario.variables, TIME, *(held_name(i) for i in scenario.roles.watching)
+    return *scenario.variables, TIME, *(held_name(i) for i in watched_lines(scenario))
+
+
+def _places(scenario: Scenario) -> tuple[str, ...]:
+    """Return the names of the first entries on the desk: the run's row, and then the named draws."""
+    at_lines = scenario.model.network.at_lines
+    return *row_names(scenario), *dict.fromkeys(draw.target for each in at_lines for draw in each.draws)
 
 
 def reported_fault(scenario: Scenario, desk: Floats) -> InputError | None:
     """Return the error that describes the fault reported on the desk, or None if there was no fault."""
     kind, culprit, value, time = desk[-REPORT_SIZE:]
-    interventions = scenario.model.network.interventions
-    if kind == IMPOSSIBLE:
+    interventions = scenario.model.network.at_lines
+    if kind in (IMPOSSIBLE, BAD_DRAW):
         changes = [(intervention, change) for intervention in interventions for change in intervention.assignments]
         intervention, change = changes[int(culprit)]
+        if kind == BAD_DRAW:  # the desk still has the run's row and the earlier draws
+            known = {**scenario.values, **dict(zip(_places(scenario), desk, strict=False))}
+            arguments = [float(evaluate(argument, known)) for argument in change.arguments]
+            return intervention.bad_draw(change, arguments, time) or intervention.impossible(change, value, time)
         return intervention.impossible(change, value, time)
     if kind == ENDLESS:
         return interventions[int(culprit)].endless(time)
@@ -168,6 +193,17 @@ def _report_fault(plan: Plan, desk: Floats, kind: int, culprit: int, value: floa
     desk[FAULT_TIME] = desk[_time_position(plan)]
 
 
+@inlined
+def _other_draw(tape: Tape, desk: Floats, row: Integers, counter: np.uint64) -> Drawn:
+    """Make the draw in this row of a plan's changes, which is no binomial. It is NaN if its arguments are invalid."""
+    first, last = row[_BASE] + 1, row[_BASE] + row[_ARGUMENTS]
+    if row[_KIND] == Kind.CHOICE:
+        chosen, counter = position(row[_ARGUMENTS], counter)
+        return _result(tape, desk, first + chosen), counter
+    x, y, z = _result(tape, desk, first), _result(tape, desk, min(first + 1, last)), _result(tape, desk, last)
+    return checked_draw(row[_KIND], x, y, z, limits.COUNT, counter)
+
+
 @kernel
 def fire(plan: Plan, intervention: int, desk: Floats, counter: np.uint64) -> np.uint64:
     """Make one intervention's changes to the row on the desk, all computed from the values before any of them.
@@ -175,22 +211,30 @@ def fire(plan: Plan, intervention: int, desk: Floats, counter: np.uint64) -> np.
     Its draws come first, and each is put on the desk at once. If a new value is impossible, report that fault
     and change nothing.
     """
+    if desk[FAULT_KIND] == BAD_DRAW:  # the report needs the desk as it is
+        return counter
     tape = plan.tape
     new_values_at = len(desk) - REPORT_SIZE - len(plan.changes)
     evaluate_once(tape, desk)
     for change in range(len(plan.changes)):
-        if plan.changes[change, 0] != intervention:
+        row = plan.changes[change]
+        if row[_INTERVENTION] != intervention:
             continue
-        variable, sign = plan.changes[change, 1], plan.changes[change, 2]
-        first_formula = len(plan.watching) + _FORMULAS_PER_CHANGE * change
-        value = _result(tape, desk, first_formula)
-        trials = np.floor(_result(tape, desk, first_formula + 1) + 0.5)
-        chance = _result(tape, desk, first_formula + 2)
-        if not (0 <= trials <= limits.COUNT and 0 <= chance <= 1):
-            value = np.nan
-        elif sign:
-            drawn, counter = binomial(trials, chance, counter)
-            value += sign * drawn
+        variable, sign = row[_PLACE], row[_SIGN]
+        if row[_KIND] == Kind.BINOMIAL:
+            value = _result(tape, desk, row[_BASE])
+            trials = np.floor(_result(tape, desk, row[_BASE] + 1) + 0.5)
+            chance = _result(tape, desk, row[_BASE] + 2)
+            if not (0 <= trials <= limits.COUNT and 0 <= chance <= 1):
+                value = np.nan
+            elif sign:
+                drawn, counter = binomial(trials, chance, counter)
+                value += sign * drawn
+        else:
+            value, counter = _other_draw(tape, desk, row, counter)
+            if not abs(value) < np.inf:
+                _report_fault(plan, desk, BAD_DRAW, change, value)
+                return counter
 
         if variable < plan.species:
             value = np.floor(value + 0.5 + _ROUNDING_SLACK)
@@ -207,8 +251,8 @@ def fire(plan: Plan, intervention: int, desk: Floats, counter: np.uint64) -> np.
             evaluate_once(tape, desk)
 
     for change in range(len(plan.changes)):
-        if plan.changes[change, 0] == intervention:
-            desk[plan.changes[change, 1]] = desk[new_values_at + change]
+        if plan.changes[change, _INTERVENTION] == intervention:
+            desk[plan.changes[change, _PLACE]] = desk[new_values_at + change]
     return counter
 
 

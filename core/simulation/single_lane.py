@@ -228,11 +228,17 @@ def write_journal(process: Process, lanes: Lanes) -> bool:
     compared = len(process.start) - 1 if process.sd > 0 else len(process.start)
     for variable in range(compared):
         changed |= lanes.registers[variable, 0] != rows[max(tally[0] - tally[1], 0), 2 + variable]
+
+    # A jump is drawn as an event in one step and makes its changes in the next. The two share a row.
+    first_jump = len(lanes.cumulative) - process.thinning.plan.jumps
+    row = rows[max(tally[0] - tally[1], 0)]
+    completes_a_jump = event == NO_EVENT and row[1] >= first_jump and row[0] == lanes.clock[0]
     if changed:
-        tally[0] += 1
-        row = rows[max(tally[0] - tally[1], 0)]
-        row[0] = lanes.clock[0]
-        row[1] = event
+        if not completes_a_jump:
+            tally[0] += 1
+            row = rows[max(tally[0] - tally[1], 0)]
+            row[0] = lanes.clock[0]
+            row[1] = event
         for variable in range(len(process.start)):
             row[2 + variable] = lanes.registers[variable, 0]
-    return bool(tally[0] - tally[1] == len(rows) - 1)
+    return bool(tally[0] - tally[1] == len(rows) - 1 and event < first_jump)

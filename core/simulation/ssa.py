@@ -17,7 +17,7 @@ from core.model.expression import TIME
 from core.model.tape import EXP, FLOOR, LOG, POWER, TANH, compile_tape
 from core.scenario import Scenario
 from core.simulation import kernel
-from core.simulation.interventions import FAULT_TIME, reported_fault
+from core.simulation.interventions import FAULT_TIME, reported_fault, row_names
 from core.simulation.lanes import vectorised
 from core.simulation.process import Journal, Process
 from core.simulation.sampler import Runs
@@ -39,6 +39,7 @@ _INSTRUCTIONS_PER_EVENT = 8  # the size of the small model whose event is the un
 _EXTRA_INSTRUCTIONS_PER_SERIES = 6  # for a vectorised exp, log or power
 _EVENTS_PER_LIBRARY_CALL = 3  # for a function that is not vectorised
 _EVENTS_PER_TICK = 10  # ticks, and windows of time, are handled one run at a time
+_EVENTS_PER_JUMP = 80  # so are the draws and changes of an `at rate` line
 
 
 def _jump_table(stoichiometry: Floats) -> Integers:
@@ -55,6 +56,21 @@ def _jump_table(stoichiometry: Floats) -> Integers:
         for i in range(0, len(pairs), 2):
             rows.append((species, *pairs[i], *pairs[i + 1]))
     return np.array(rows, dtype=np.int64).reshape(-1, 5)
+
+
+def _changes_to_registers(scenario: Scenario) -> Floats:
+    """Return the change that each event, and then each `at rate` line, makes to each of a run's first registers.
+
+    Such a line only clears its own entry at the end of the run's row, which sets it off (see `interventions.py`).
+    """
+    network = scenario.model.network
+    if not network.jumps:
+        return network.stoichiometry
+    species, events = network.stoichiometry.shape
+    changes = np.zeros((len(row_names(scenario)), len(network.all_rates)))
+    changes[:species, :events] = network.stoichiometry
+    changes[-len(network.jumps) :, events:] = -np.eye(len(network.jumps))
+    return changes
 
 
 def _typical_counts(scenario: Scenario, expected: Track | None, times: Floats) -> Floats:
@@ -74,7 +90,7 @@ def prepare(scenario: Scenario, expected: Track | None = None) -> Process:
     `expected` is the predicted mean over time. A model that changes with time uses it to size its windows of time.
     """
     network, environment = scenario.model.network, scenario.environment
-    if network.is_constant:
+    if network.is_constant and not network.jumps:
         tape = compile_tape(network.rates, scenario.variables, scenario.values)
         thinning = Thinning.none()
     else:
@@ -90,7 +106,7 @@ def prepare(scenario: Scenario, expected: Track | None = None) -> Process:
     return Process(
         tape=vectorised(tape),
         start=np.array([scenario.values[name] for name in scenario.variables]),
-        jumps=_jump_table(network.stoichiometry),
+        jumps=_jump_table(_changes_to_registers(scenario)),
         interval=scenario.until / ticks,
         ticks=ticks,
         ticks_per_output=min(ticks_per_output, ticks),
@@ -108,6 +124,17 @@ def _work_per_event(process: Process) -> float:
     instructions = len(opcodes) + len(process.tape.results) + len(process.jumps)
     instructions += _EXTRA_INSTRUCTIONS_PER_SERIES * series
     return max(1.0, instructions / _INSTRUCTIONS_PER_EVENT) + _EVENTS_PER_LIBRARY_CALL * library_calls
+
+
+def _work_of_jumps(scenario: Scenario, expected: Track | None) -> float:
+    """Estimate the extra work of the `at rate` lines, which are handled one run at a time, for each event of a run."""
+    network = scenario.model.network
+    if not network.jumps:
+        return 0.0
+    times = scenario.times if expected is None else expected.times
+    rates = network.all_rates_at(scenario.values_at(times), _typical_counts(scenario, expected, times))
+    totals = np.trapezoid(np.nan_to_num(rates, posinf=0).clip(0), times)
+    return _EVENTS_PER_JUMP * float(totals[len(network.events) :].sum() / totals.sum()) if totals.any() else 0.0
 
 
 class Gillespie:
@@ -129,7 +156,7 @@ class Gillespie:
             process = process._replace(patience=max(_PATIENCE_IN_EVENTS, _PATIENCE_AS_A_MULTIPLE * events))
         self.scenario = scenario
         self.process = process
-        self.weight = _work_per_event(process)
+        self.weight = _work_per_event(process) + _work_of_jumps(scenario, expected)
         self.overhead = _EVENTS_PER_TICK * (process.ticks + len(process.thinning.table))  # a run's work besides events
         self.cost = self.weight * events + self.overhead
 

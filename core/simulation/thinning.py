@@ -22,7 +22,7 @@ from core.model.ceiling import Ceiling, driver_names
 from core.model.expression import TIME, ZERO, Expression, Name, call, lowered
 from core.model.tape import Tape, compile_tape
 from core.scenario import Scenario
-from core.simulation.interventions import Plan, Stops, held_name, row_names
+from core.simulation.interventions import Plan, Stops, held_name, row_names, watched_lines
 
 TypicalCounts = Callable[[Floats], Floats]  # from some times to the counts to expect, with the axes (species, time)
 
@@ -74,7 +74,7 @@ def prepare_thinning(scenario: Scenario, typical: TypicalCounts) -> tuple[Tape, 
 
     # The rates are compiled after the ceiling, to share its instructions. Its result is then left out of theirs.
     ceiling_tape = compile_tape([ceiling], names, scenario.values)
-    joint_tape = compile_tape([ceiling, *scenario.model.network.rates], names, scenario.values)
+    joint_tape = compile_tape([ceiling, *scenario.model.network.all_rates], names, scenario.values)
     rates_tape = joint_tape._replace(results=joint_tape.results[1:].copy(), scales=joint_tape.scales[1:].copy())
     return rates_tape, Thinning(Plan.of(scenario), stops, ceiling_tape, np.column_stack(columns))
 
@@ -90,9 +90,9 @@ def _ceiling_formula(scenario: Scenario, ranges: dict[str, Bounds]) -> tuple[Exp
     over_the_run |= dict.fromkeys(roles.stochastic, (-np.inf, np.inf))
     over_the_run |= dict.fromkeys(network.species, (0.0, np.inf))
     ceiling = Ceiling(roles.stochastic, over_the_run)
-    formula = ceiling.of_the_sum(network.rates, floored=scenario.environment is not None)
-    for i in roles.watching:  # the interventions with a condition on the state
-        has_changed = call("abs", call("-", network.interventions[i].condition, Name(held_name(i))))
+    formula = ceiling.of_the_sum(network.all_rates, floored=scenario.environment is not None)
+    for i in watched_lines(scenario):  # the interventions with a condition on the state, and the jumps
+        has_changed = call("abs", call("-", network.at_lines[i].condition, Name(held_name(i))))
         formula = call("+", formula, call("gate", np.inf, has_changed))
     return formula, ceiling.drivers
 
@@ -113,7 +113,7 @@ def _ranges_in_windows(scenario: Scenario, owners: Integers, times: Floats) -> d
 
 def _doubling_times(scenario: Scenario) -> Floats:
     """Return 0, and then the powers of two from about the time of the first few events until past the end."""
-    total_rate = np.nansum(np.abs(scenario.model.network.rates_at(scenario.values, scenario.start)))
+    total_rate = np.nansum(np.abs(scenario.model.network.all_rates_at(scenario.values, scenario.start)))
     first_power = 0
     if 0 < total_rate < math.inf:
         first_power = math.floor(math.log2(_FIRST_WINDOW_EVENTS / total_rate))
@@ -148,7 +148,7 @@ def _choose_windows(scenario: Scenario, typical: TypicalCounts) -> tuple[Floats,
     period_end = np.array([period.end for period in periods])
     period_inside = np.array([period.inside for period in periods])
     depends_on_time = np.array([not period.steady for period in periods])
-    rates = [lowered(rate) for rate in scenario.model.network.rates]
+    rates = [lowered(rate) for rate in scenario.model.network.all_rates]
 
     # The pieces under test run from `low` to `high`. A piece may stick out of its period at either end.
     cuts = _doubling_times(scenario)

@@ -89,7 +89,8 @@ def _births_deaths_and_noise(field: Field, counts: Floats, size: float) -> tuple
     rates = evaluate_rates(field, counts[:, None])[0].T  # event, count
     rates = figure.where(np.isfinite(rates), rates / size)
     jumps = field.stoichiometry[0]
-    return np.maximum(jumps, 0) @ rates, np.maximum(-jumps, 0) @ rates, jumps**2 @ rates
+    noise = evaluate_law(field, counts[:, None]).noise[:, 0, 0]
+    return np.maximum(jumps, 0) @ rates, np.maximum(-jumps, 0) @ rates, figure.where(np.isfinite(noise), noise / size)
 
 
 def _with_symbol(model: Model, words: str, symbol: str) -> str:

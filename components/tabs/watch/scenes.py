@@ -125,7 +125,7 @@ def _scaled_down(scenario: Scenario, most_individuals: float) -> dict[str, str]:
 def _single_run(view: View, run: int, first_event: int) -> Json:
     """Return the next piece of one run's log of events, and which species are extinct at the end of that piece."""
     scenario = view.scenario
-    events = view.model.network.events
+    events = (*view.model.network.events, *view.model.network.strikes)
     piece_length = PIECE * _SMALL_MODEL // max(len(events) + len(scenario.start), _SMALL_MODEL)
     log = read_event_log(gillespie(scenario), run - 1, first_event, piece_length, limits.PAGE.batch)
     piece = log._asdict()

@@ -156,6 +156,7 @@ def _species_held_at_zero(results: Results) -> Iterator[str]:
 
     # Adding 0·times gives even a constant rate a value for each time.
     rates = np.nan_to_num([_rate_as_written(results, event, counts, times) + 0 * times for event in network.events])
+    rates = rates.reshape(len(network.events), len(times))
     net_loss = (-network.stoichiometry @ rates).clip(0)
     deficit = np.trapezoid(net_loss * is_at_zero, times)
     is_notable = deficit > 1 + _NOTABLE_DEFICIT * counts.max(axis=1)

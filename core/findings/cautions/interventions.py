@@ -21,7 +21,7 @@ _TRIAL_COUNT = 7.0  # an arbitrary count, at which two different chances are unl
 def of_the_interventions(scenario: Scenario) -> list[str]:
     """Warn of draws that are not shared, of values that are read too soon, and of an order that matters."""
     network = scenario.model.network
-    if not network.interventions:
+    if not network.at_lines:
         return []
     groups = firing_together(scenario)
     return of_the_draws(scenario, groups) + _order_of_interventions(network, groups)
@@ -33,7 +33,7 @@ def of_the_draws(scenario: Scenario, groups: Iterable[Group] = ()) -> list[str]:
     Each of the `groups` has the indices of interventions that fire together, whose draws are compared too.
     """
     network = scenario.model.network
-    alone = [(i,) for i in range(len(network.interventions))]
+    alone = [(i,) for i in range(len(network.at_lines))]
     unshared = (_separate_draws(scenario, group) for group in [*alone, *groups])
     return [*dict.fromkeys(caution for caution in unshared if caution), *_values_from_before(network)]
 
@@ -99,9 +99,9 @@ def _separate_draws(scenario: Scenario, group: Group) -> str | None:
     network = scenario.model.network
     by_trials: dict[Expression, list[tuple[Intervention, Change]]] = {}
     for i in group:
-        for change in network.interventions[i].assignments:
-            if change.sign:
-                by_trials.setdefault(change.trials, []).append((network.interventions[i], change))
+        for change in network.at_lines[i].assignments:
+            if change.sign and change.distribution == "binomial":
+                by_trials.setdefault(change.trials, []).append((network.at_lines[i], change))
 
     for trials, found in by_trials.items():
         changes = [change for _, change in found]
@@ -129,7 +129,7 @@ def _seem_to_be_one_draw(scenario: Scenario, changes: list[Change]) -> bool:
         return False
     if any(change.sign > 0 and change.base == change.trials == Name(change.target) for change in changes):
         return False  # those that are drawn from grow in number, so the draws are births
-    varying = [*network.species, *(draw.target for each in network.interventions for draw in each.draws), TIME]
+    varying = [*network.species, *(draw.target for each in network.at_lines for draw in each.draws), TIME]
     values = {**scenario.values, **{name: _TRIAL_COUNT + i for i, name in enumerate(varying)}}
     chances = [float(evaluate(change.chance, values)) for change in changes]
     if any(math.isclose(p, q) or math.isclose(p + q, 1) for p, q in combinations(chances, 2)):
@@ -150,7 +150,7 @@ def _reads_a_count(network: Network, change: Change) -> bool:
 
 def _values_from_before(network: Network) -> Iterator[str]:
     """Warn of each line that sets a name and seems to expect the new value, where it gets the one from before."""
-    for intervention in network.interventions:
+    for intervention in network.at_lines:
         for change in intervention.changes:
             if not _seems_to_expect_the_new_value(network, intervention, change):
                 continue
@@ -188,7 +188,7 @@ def _is_drawn(intervention: Intervention, change: Change) -> bool:
 def _only_carries_a_number(network: Network, name: str) -> bool:
     """Say whether a name is a parameter that no rate, output or condition uses, so that only assignments can."""
     formulas = [
-        *(event.rate for event in network.events),
+        *(event.rate for event in network.mean_events),
         *network.derived.values(),
         *(intervention.condition for intervention in network.interventions),
     ]

@@ -59,12 +59,12 @@ def of_the_rounding(results: Results) -> list[str]:
 
 
 def _fire(network: Network, intervention: Intervention, values: Mapping[str, Any], counts: Floats) -> _Firing:
-    """Make an intervention's changes to the counts, with each draw at the whole number nearest to its mean."""
+    """Make an intervention's changes to the counts, with each draw at its mean, rounded if the draw is whole."""
     known = {**values, **dict(zip(network.species, counts, strict=True))}
     meant = counts.copy()
     for change in intervention.assignments:
-        base, trials, chance = (evaluate(formula, known) for formula in change.formulas)
-        value = base + change.sign * np.round(trials * chance)
+        drawn = evaluate(change.mean_drawn, known)
+        value = evaluate(change.base, known) + change.sign * (np.round(drawn) if change.draws_whole_numbers else drawn)
         if change.target in network.species:
             meant[network.species.index(change.target)] = value
         elif change.target not in network.parameters:

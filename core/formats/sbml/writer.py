@@ -34,6 +34,13 @@ def to_sbml(scenario: Scenario) -> str:
             "time, so save the model as text instead."
         )
     interventions = scenario.model.network.interventions
+    for intervention in scenario.model.network.at_lines:
+        if intervention.rate or intervention.period or not intervention.has_only_binomials:
+            what = 'uses "at rate"' if intervention.rate else 'uses "at every"' if intervention.period else None
+            raise NotApplicableError(
+                f"{intervention.named} {what or 'makes a draw other than binomial'}, which cannot be written as SBML. "
+                "Save the model as text instead."
+            )
     # A change has a sign only if it adds or subtracts a binomial draw.
     has_random_draws = any(change.sign for intervention in interventions for change in intervention.assignments)
     with LOCK:  # libSBML is not safe under threads

@@ -11,8 +11,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from core.model.draws import DISTRIBUTIONS
 from core.model.expression import TIME, evaluate, names
-from core.model.steps.draws import DISTRIBUTIONS
 from core.model.steps.program import Draw, Let, Program
 from core.model.steps.uses import chances
 from core.scenario import Scenario

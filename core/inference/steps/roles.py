@@ -6,8 +6,8 @@ a distribution in the model's step, such as binomial(n, p).
 
 from collections.abc import Iterator
 
+from core.model.draws import DISTRIBUTIONS
 from core.model.expression import Call, Expression, Name, names, walk
-from core.model.steps.draws import DISTRIBUTIONS
 from core.model.steps.program import Let, Program
 
 

@@ -8,28 +8,19 @@ may have *draws*, which are calls of distributions such as poisson(f*n), and the
 import re
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 from lark import Lark, Token, UnexpectedCharacters, UnexpectedToken, v_args
 
-from core.ground import limits
 from core.ground.errors import InputError, LimitError, quoted
 from core.model import r_habits
-from core.model.expression import Call, Expression, walk
-from core.model.grammar import FUNCTIONS, GRAMMAR, Builder, bounded, checked_name, code_lines
+from core.model.draws import DISTRIBUTIONS
+from core.model.expression import Call, Expression
+from core.model.grammar import FUNCTIONS, GRAMMAR, DrawBuilder, Named, bounded, checked_name, code_lines
 from core.model.outline import on_line
-from core.model.steps.draws import DISTRIBUTIONS
 from core.model.steps.program import Line
 
-_GRAMMAR = (
-    GRAMMAR
-    + r"""
-step_line: setting? (";" setting?)*
-setting: NAME ("," NAME)* "=" either
-%override ?atom: NUMBER -> number | NAME -> name | "(" either ")" | NAME "(" (argument ("," argument)*)? ")" -> function
-?argument: either | NAME "=" either -> named
-"""
-)
+_GRAMMAR = GRAMMAR + 'step_line: setting? (";" setting?)*\n'
 _HEADING = re.compile(r"each\s+([^\W\d]\w*)\s*:")
 _ATTEMPTED_HEADING = re.compile(r"(for\s+)?(each|every)\s+[^\W\d][\w ]*(:(?!=).*)?", re.IGNORECASE)
 _ONCE = "run"
@@ -109,8 +100,10 @@ def _read_line(line: str) -> list[tuple[tuple[str, ...], Expression]]:
         parsed: Any = _parser().parse(line)
     except (UnexpectedCharacters, UnexpectedToken) as error:
         raise InputError(r_habits.advice(line) or _advice(line, error)) from None
-    except InputError as error:
-        raise type(error)(r_habits.advice(line) or str(error)) from None
+    except InputError as error:  # a step cannot be Antimony, so it is never raised as a `ForeignError`
+        raise (LimitError if isinstance(error, LimitError) else InputError)(
+            r_habits.advice(line) or str(error)
+        ) from None
     return parsed
 
 
@@ -141,44 +134,19 @@ def _parser() -> Lark:
     return Lark(_GRAMMAR, start="step_line", parser="lalr", transformer=_LineBuilder())
 
 
-class _Named(NamedTuple):
-    """This is an argument that is written with its name, as in sd=0.2."""
-
-    name: str
-    formula: Expression
-
-
 @v_args(inline=True)
-class _LineBuilder(Builder):
+class _LineBuilder(DrawBuilder):
     """This builds the lines of a block as Lark reads them. Lark calls the method that is named after each rule."""
 
     def step_line(self, *settings: tuple[tuple[str, ...], Expression]) -> list[tuple[tuple[str, ...], Expression]]:
         """Collect the statements that semicolons separate."""
         return list(settings)
 
-    def setting(self, *parts: Any) -> tuple[tuple[str, ...], Expression]:
-        """Build `name = formula`, or `a, b = multinomial(n, p, q)`."""
-        *tokens, formula = parts
-        targets = tuple(map(checked_name, tokens))
-        multinomials = [node for node in walk(formula) if isinstance(node, Call) and node.operation == "multinomial"]
-        if multinomials or len(targets) > 1:
-            is_well_formed = multinomials == [formula] and len(formula.operands) == len(set(targets)) + 1
-            if not is_well_formed or len(set(targets)) < len(targets):
-                raise InputError(
-                    "a multinomial stands alone, and sets a different name for each of its chances, as in "
-                    '"a, b = multinomial(n, p, q)". Any other line sets one name.'
-                )
-        return targets, formula
-
-    def named(self, name: Token, formula: Expression) -> _Named:
-        """Build `name=formula` among a draw's arguments."""
-        return _Named(str(name), formula)
-
     def function(self, token: Token, *operands: Any) -> Expression:
         """Build a draw, or any other `name(operands)`."""
         name = str(token)
         if name in DISTRIBUTIONS:
-            return bounded(Call(name, _arguments_in_order(name, operands)))
+            return super().function(token, *operands)
         if name.lower() in DISTRIBUTIONS:
             raise InputError(f"write {name.lower()} in small letters.")
         if name not in (*FUNCTIONS, "time") or name == "mass_action":
@@ -186,33 +154,8 @@ class _LineBuilder(Builder):
             raise InputError(
                 f"{quoted(name)} is not a function or a draw. To multiply, write {name}*(…). Draws: {draws}."
             )
-        if any(isinstance(operand, _Named) for operand in operands):
+        if any(isinstance(operand, Named) for operand in operands):
             raise InputError(f"the arguments of {name} have no names. To compare two values, write ==.")
         if name == "round" and len(operands) == 1:  # it stays as it is, so that the theory can see through it
             return bounded(Call(name, operands))
         return super().function(token, *operands)
-
-
-def _arguments_in_order(name: str, given: tuple[Expression | _Named, ...]) -> tuple[Expression, ...]:
-    """Return a draw's arguments in the order of its distribution, whether they were named or not."""
-    bare = [each for each in given if not isinstance(each, _Named)]
-    if name in ("choice", "multinomial"):
-        if len(bare) < len(given) or len(bare) < 2:
-            raise InputError(f"{name} takes two or more values with no names, as in {name}(a, b, c).")
-        if len(bare) > limits.CHOICES:
-            raise LimitError(f"{name} has {len(bare)} values, past the limit of {limits.CHOICES}.")
-        return tuple(bare)
-
-    distribution = DISTRIBUTIONS[name]
-    with_names = f"{name}({', '.join(f'{argument}=…' for argument in distribution.arguments)})"
-    if distribution.needs_names and bare:
-        median = (
-            " Their lognormal takes the mean of the logarithm, which sets the median." if name == "lognormal" else ""
-        )
-        raise InputError(f"write {with_names}, since R and NumPy read bare arguments in another way.{median}")
-    formulas = dict(zip(distribution.arguments, bare, strict=False))
-    formulas |= {each.name: each.formula for each in given if isinstance(each, _Named)}
-    if len(given) != len(formulas) or set(formulas) != set(distribution.arguments):
-        usual = with_names if distribution.needs_names else f"{name}({', '.join(distribution.arguments)})"
-        raise InputError(f"this draw is written {usual}.")
-    return tuple(formulas[argument] for argument in distribution.arguments)

@@ -12,8 +12,8 @@ from collections.abc import Iterable, Mapping
 from core.ground import limits
 from core.ground.errors import InputError, LimitError
 from core.ground.numbers import readable
+from core.model import draws
 from core.model.expression import TIME, ZERO, Call, Expression, Name, evaluate, names, walk
-from core.model.steps import draws
 from core.model.steps.program import Block, Draw, Let, Operation, Program
 
 

@@ -10,10 +10,10 @@ from collections.abc import Callable, Iterable, Mapping
 from itertools import count
 
 from core.ground.errors import InputError
+from core.model.draws import DISTRIBUTIONS, NOTHING_TAKEN, Noise
 from core.model.expression import Call, Expression, Name, Number, call, truth
 from core.model.grammar import bounded
 from core.model.outline import on_line
-from core.model.steps.draws import DISTRIBUTIONS, NOTHING_TAKEN, Noise
 from core.model.steps.program import Block, Draw, Let, Line, Operation
 
 

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from core.ground.arrays import Floats
+from core.model.draws import DISTRIBUTIONS
 from core.model.expression import TIME, Expression, Name, evaluate, names
-from core.model.steps.draws import DISTRIBUTIONS
 from core.model.steps.faults import sources
 from core.model.steps.program import Draw, Let, Program
 

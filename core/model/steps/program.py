@@ -17,8 +17,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+from core.model.draws import DISTRIBUTIONS, Noise
 from core.model.expression import TIME, Expression, names
-from core.model.steps.draws import DISTRIBUTIONS, Noise
 
 
 @dataclass(frozen=True)

@@ -18,8 +18,8 @@ import numpy as np
 from core.ground import limits
 from core.ground.arrays import Flags, Floats
 from core.model.bounds import Bounds, bounds
+from core.model.draws import ROUNDING
 from core.model.expression import TIME, lowered
-from core.model.steps.draws import ROUNDING
 from core.model.steps.program import Block, Let, Program
 
 _PATIENT_ROUNDS = 3  # a bound that still moves after so many steps is given up, as one that may move for ever

@@ -4,8 +4,8 @@ The mean of a switch is its chance s, which is neither true nor false. So wherev
 whatever turns on a switch must become its average over the two cases.
 """
 
+from core.model.draws import DISTRIBUTIONS
 from core.model.expression import ONE, Call, Expression, call, truth
-from core.model.steps.draws import DISTRIBUTIONS
 
 ROUNDING = ("round", "floor", "ceil")
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")

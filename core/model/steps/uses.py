@@ -5,8 +5,8 @@ A *step* is one unit of a model in discrete time, and a *draw* is a call of a di
 
 from collections.abc import Mapping
 
+from core.model.draws import DISTRIBUTIONS
 from core.model.expression import ONE, Call, Expression, Name
-from core.model.steps.draws import DISTRIBUTIONS
 from core.model.steps.program import Let, Program
 
 

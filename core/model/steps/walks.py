@@ -6,8 +6,8 @@ The model is in discrete time. A `Block` is its lines for one step, or those tha
 
 from collections.abc import Collection, Mapping
 
+from core.model.draws import DISTRIBUTIONS
 from core.model.expression import LOGICAL, ONE, TIME, Call, Expression, Name, names
-from core.model.steps.draws import DISTRIBUTIONS
 from core.model.steps.faults import sources
 from core.model.steps.program import Block, Draw, Let, Operation
 from core.model.steps.prospects import ranges_through

@@ -11,8 +11,8 @@ whole for it to be whole: an empty set if it always is, and None if it may be fr
 
 from collections.abc import Collection, Iterable, Mapping
 
+from core.model.draws import DISTRIBUTIONS
 from core.model.expression import LOGICAL, TIME, Call, Expression, Name, Number
-from core.model.steps.draws import DISTRIBUTIONS
 from core.model.steps.program import Block, Draw, Let, Operation
 from core.model.steps.walks import walks
 

@@ -9,9 +9,9 @@ from collections.abc import Collection, Iterable
 from dataclasses import replace
 from typing import NamedTuple, get_args
 
+from core.model.draws import DISTRIBUTIONS, Noise
 from core.model.expression import LOGICAL, ONE, ZERO, Call, Expression, Name, call, names, simplified, walk
 from core.model.steps.blocks import Blocks
-from core.model.steps.draws import DISTRIBUTIONS, Noise
 from core.model.steps.faults import sources
 from core.model.steps.program import Draw, Line, Program
 from core.model.steps.switches import COMPARISONS, ROUNDING, chance_of, is_a_toss

@@ -6,10 +6,9 @@ A *block* is the lines between a heading, such as "each year:" or "each run:", a
 from collections.abc import Collection, Mapping
 
 from core.ground.numbers import plain
-from core.model.expression import Call, Expression, Name, names, substitute
-from core.model.steps.draws import argument_names
+from core.model.expression import Expression, Name, names, substitute
 from core.model.steps.program import Block, Program
-from core.model.writing import NAMED_ARGUMENT, NOTE, as_text
+from core.model.writing import NOTE, as_text, with_named_arguments
 
 
 def program_as_text(program: Program, values: Mapping[str, float]) -> str:
@@ -52,16 +51,6 @@ def _block(
         formula = line.formula
         while not definitions.keys().isdisjoint(names(formula)):  # one definition may use another
             formula = substitute(formula, definitions)
-        formula = _with_named_arguments(substitute(formula, replacements))
+        formula = with_named_arguments(substitute(formula, replacements))
         lines.append(f"    {', '.join(line.targets)} = {as_text(formula, taken=taken)}")
     return [*lines, "end"]
-
-
-def _with_named_arguments(formula: Expression) -> Expression:
-    """Return a formula in which the draws that need it have their arguments' names, as in gamma(mean=1, sd=0.2)."""
-    if not isinstance(formula, Call):
-        return formula
-    operands = [_with_named_arguments(operand) for operand in formula.operands]
-    for i, name in enumerate(argument_names(formula.operation)):
-        operands[i] = Call(NAMED_ARGUMENT, (Name(name), operands[i]))
-    return Call(formula.operation, tuple(operands))

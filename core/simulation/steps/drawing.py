@@ -4,7 +4,7 @@ Many runs are simulated side by side, each in a *lane*. `registers` has a row fo
 An *instruction* is a row of integers: an opcode that names the distribution, the register for the result, the number of
 arguments, and their registers. `most` is the largest number of individuals that a draw may involve.
 
-The checks match those of `core.model.steps.draws.problem`, which words the error for the user. Every comparison is
+The checks match those of `core.model.draws.problem`, which words the error for the user. Every comparison is
 written so that NaN fails it.
 """
 
@@ -15,66 +15,12 @@ from numpy.typing import NDArray
 
 from core.ground.arrays import Floats, Integers
 from core.ground.jit import inlined
-from core.model.steps.draws import ROUNDING
-from core.simulation import random
-from core.simulation.steps import samplers
+from core.simulation import distributions, random
+from core.simulation.distributions import is_allowed, is_chance, is_count, rarer_draw
 from core.simulation.steps.instructions import FIRST_OPERAND, OPCODE, OPERAND_COUNT, TARGET, Op
-from core.simulation.steps.samplers import Drawn
 
 Counters = NDArray[np.uint64]  # the state of each lane's stream of random numbers
 NO_FAULT = -1  # in place of the number of a lane
-
-
-@inlined
-def _is_chance(p: float) -> bool:
-    """Say whether a number lies between 0 and 1, but for rounding error."""
-    return -ROUNDING <= p <= 1 + ROUNDING
-
-
-@inlined
-def _is_count(n: float, most: float) -> bool:
-    """Say whether a number is whole, and lies between 0 and `most`."""
-    return 0 <= n <= most and n == np.floor(n)
-
-
-@inlined
-def _is_allowed(opcode: int, x: float, y: float, z: float, most: float) -> bool:
-    """Say whether x, y and z are valid arguments of a draw other than a Poisson, binomial, Bernoulli or `choice`.
-
-    They are the trials, the probability and the sum of earlier probabilities for a multinomial, the mean and the size
-    for a negative binomial, the two ends for a uniform, and otherwise the mean and the standard deviation.
-    """
-    if opcode == Op.MULTINOMIAL:
-        return _is_count(x, most) and _is_chance(y) and -np.inf < y + z <= 1 + ROUNDING
-    if not (math.isfinite(x) and math.isfinite(y)):
-        return False
-    if opcode == Op.NEGBINOMIAL:
-        return x == 0 or (0 < x <= most and y > 0)
-    if opcode == Op.UNIFORM:
-        return x <= y
-    if opcode == Op.NORMAL:
-        return y >= 0
-    if opcode == Op.BETA:
-        return 0 <= x <= 1 and (y == 0 or 0 < y < math.sqrt(x * (1 - x)))
-    return (x >= 0 and y == 0) or (x > 0 and y > 0)  # lognormal and gamma
-
-
-@inlined
-def _rarer_draw(opcode: int, x: float, y: float, z: float, counter: np.uint64) -> Drawn:
-    """Draw from the less common distribution that `opcode` names. Return the value and the generator's new state."""
-    if opcode == Op.MULTINOMIAL:
-        return samplers.multinomial(x, y, z, counter)
-    if opcode == Op.NEGBINOMIAL:
-        return samplers.negbinomial(x, y, counter)
-    if opcode == Op.UNIFORM:
-        return samplers.uniform(x, y, counter)
-    if opcode == Op.NORMAL:
-        return samplers.normal(x, y, counter)
-    if opcode == Op.BETA:
-        return samplers.beta(x, y, counter)
-    if opcode == Op.LOGNORMAL:
-        return samplers.lognormal(x, y, counter)
-    return samplers.gamma(x, y, counter)
 
 
 @inlined
@@ -88,7 +34,7 @@ def _choose(instruction: Integers, registers: Floats, counters: Counters, lanes:
         for k in range(values):
             if not math.isfinite(registers[instruction[FIRST_OPERAND + k], i]):
                 return i
-        chosen, counters[i] = samplers.position(values, counters[i])
+        chosen, counters[i] = distributions.position(values, counters[i])
         registers[instruction[TARGET], i] = registers[instruction[FIRST_OPERAND + chosen], i]
     return NO_FAULT
 
@@ -111,19 +57,19 @@ def draw(instruction: Integers, registers: Floats, counters: Counters, lanes: in
                 out[i], counters[i] = random.poisson(x[i], counters[i])
     elif opcode == Op.BINOMIAL:
         for i in range(lanes):
-            if not (_is_count(x[i], most) and _is_chance(y[i])):
+            if not (is_count(x[i], most) and is_chance(y[i])):
                 return i
-            out[i], counters[i] = samplers.binomial(x[i], y[i], counters[i])
+            out[i], counters[i] = distributions.binomial(x[i], y[i], counters[i])
     elif opcode == Op.BERNOULLI:
         for i in range(lanes):
-            if not _is_chance(x[i]):
+            if not is_chance(x[i]):
                 return i
-            out[i], counters[i] = samplers.bernoulli(x[i], counters[i])
+            out[i], counters[i] = distributions.bernoulli(x[i], counters[i])
     elif opcode == Op.CHOICE:
         return _choose(instruction, registers, counters, lanes)
     else:
         for i in range(lanes):
-            if not _is_allowed(opcode, x[i], y[i], z[i], most):
+            if not is_allowed(opcode, x[i], y[i], z[i], most):
                 return i
-            out[i], counters[i] = _rarer_draw(opcode, x[i], y[i], z[i], counters[i])
+            out[i], counters[i] = rarer_draw(opcode, x[i], y[i], z[i], counters[i])
     return NO_FAULT

@@ -17,6 +17,7 @@ import numpy as np
 from core.ground.arrays import Floats, Integers
 from core.model.expression import TIME, Expression, Name, Number, evaluate, names
 from core.model.steps.program import Block, Let, Program
+from core.simulation.distributions import Kind
 
 # The columns of an instruction. Its operands' registers run from FIRST_OPERAND on.
 OPCODE, TARGET, OPERAND_COUNT, FIRST_OPERAND = range(4)
@@ -58,17 +59,17 @@ class Op(IntEnum):
     NOT = 29
     PIECEWISE = 30
     GATE = 31
-    BINOMIAL = 32
-    POISSON = 33
-    MULTINOMIAL = 34
-    NEGBINOMIAL = 35
-    NORMAL = 36
-    UNIFORM = 37
-    BERNOULLI = 38
-    CHOICE = 39
-    LOGNORMAL = 40
-    GAMMA = 41
-    BETA = 42
+    BINOMIAL = Kind.BINOMIAL
+    POISSON = Kind.POISSON
+    MULTINOMIAL = Kind.MULTINOMIAL
+    NEGBINOMIAL = Kind.NEGBINOMIAL
+    NORMAL = Kind.NORMAL
+    UNIFORM = Kind.UNIFORM
+    BERNOULLI = Kind.BERNOULLI
+    CHOICE = Kind.CHOICE
+    LOGNORMAL = Kind.LOGNORMAL
+    GAMMA = Kind.GAMMA
+    BETA = Kind.BETA
 
 
 # Every other operation and distribution has its own name in `Op`.

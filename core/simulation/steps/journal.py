@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from core.ground.arrays import Flags, Floats
+from core.model.draws import DISTRIBUTIONS
 from core.model.expression import TIME, Call, Number, evaluate
-from core.model.steps.draws import DISTRIBUTIONS
 from core.model.steps.program import Draw, Let, Program
 from core.scenario import Scenario
 from core.simulation.steps.origins import origins

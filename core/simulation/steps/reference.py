@@ -17,20 +17,19 @@ from core.model.expression import TIME, evaluate
 from core.model.steps.faults import bad_draw, bad_state
 from core.model.steps.program import Block, Let, Program
 from core.scenario import Scenario
-from core.simulation import random
-from core.simulation.steps import samplers
+from core.simulation import distributions, random
 
-_SAMPLERS: dict[str, Callable[..., samplers.Drawn]] = {
-    "binomial": samplers.binomial,
+_SAMPLERS: dict[str, Callable[..., distributions.Drawn]] = {
+    "binomial": distributions.binomial,
     "poisson": random.poisson,
-    "multinomial": samplers.multinomial,
-    "negbinomial": samplers.negbinomial,
-    "normal": samplers.normal,
-    "uniform": samplers.uniform,
-    "bernoulli": samplers.bernoulli,
-    "lognormal": samplers.lognormal,
-    "gamma": samplers.gamma,
-    "beta": samplers.beta,
+    "multinomial": distributions.multinomial,
+    "negbinomial": distributions.negbinomial,
+    "normal": distributions.normal,
+    "uniform": distributions.uniform,
+    "bernoulli": distributions.bernoulli,
+    "lognormal": distributions.lognormal,
+    "gamma": distributions.gamma,
+    "beta": distributions.beta,
 }
 
 
@@ -44,7 +43,7 @@ class Stream:
     def draw(self, distribution: str, arguments: list[float]) -> float:
         """Return the next draw."""
         if distribution == "choice":
-            chosen, self.counter = samplers.position(len(arguments), np.uint64(self.counter))
+            chosen, self.counter = distributions.position(len(arguments), np.uint64(self.counter))
             return arguments[chosen]
         value, self.counter = _SAMPLERS[distribution](*arguments, np.uint64(self.counter))
         return value

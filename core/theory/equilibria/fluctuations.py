@@ -209,6 +209,14 @@ def check_scaling(scenario: Scenario, state: Floats) -> None:
     doubled = network.rates_at({**scenario.values, name: 2 * scenario.size}, 2 * state, exact=False)
     if not np.allclose(doubled, 2 * rates, rtol=_SCALING_TOLERANCE, atol=_NEGLIGIBLE_RATE * rates.max()):
         raise NotApplicableError(f"The rates do not scale with {name} at fixed densities, so {name} is no system size.")
+    if network.jumps:
+        larger = replace(scenario, values={**scenario.values, name: 2 * scenario.size})
+        noise, doubled_noise = Field.of(scenario).at(state).noise, Field.of(larger).at(2 * state).noise
+        species = slice(len(state))
+        if not np.allclose(doubled_noise[species, species], 2 * noise[species, species], rtol=_SCALING_TOLERANCE):
+            raise NotApplicableError(
+                f"A random jump moves a share of the whole population, so its noise does not fade as {name} grows."
+            )
 
 
 def resized(scenario: Scenario, state: Floats, size: float) -> Scenario:

@@ -49,6 +49,7 @@ def check_one_step(scenario: Scenario) -> None:
     network = scenario.model.network
     if len(network.species) > 1:
         raise NotApplicableError("This is computed only for one species. With several, the simulation gives the risk.")
+    network.refuse_jumps("The formula for single births and deaths")
     if not network.is_constant:
         raise NotApplicableError(
             "This needs rules that never change. The probability of extinction includes seasons and interventions."

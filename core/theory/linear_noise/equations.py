@@ -13,7 +13,7 @@ from core.ground import limits
 from core.ground.arrays import Floats
 from core.ground.jit import brief_kernel, shared_kernel
 from core.model.tape import Tape
-from core.theory.macroscopic.vector_field import Field, PlainTuple, evaluate_field
+from core.theory.macroscopic.vector_field import Field, PlainTuple, evaluate_field, tape_result
 
 TOLERANCE = 1e-9  # the relative error allowed in one step of a solver
 _ABSOLUTE_TOLERANCE = 1e-12  # the error allowed in an entry of y that is near zero
@@ -68,6 +68,8 @@ def slopes(field: Field, y: Floats, out: Floats) -> bool:
     out[events] = 0.0
     for rate in field.rates:
         out[events] += abs(rate)
+    if len(field.tape.results) > len(field.rates):  # a jump counts once, however many individuals it moves
+        out[events] += tape_result(field, len(field.tape.results) - 1)
     return is_usable
 
 

@@ -104,7 +104,15 @@ def expected_events(scenario: Scenario) -> float:
 
 
 def check_has_theory(scenario: Scenario) -> None:
-    """Raise NotApplicableError if an intervention is triggered by the state, and not by the time alone."""
+    """Raise NotApplicableError if an intervention is triggered by the state, or if a jump sets a parameter."""
+    network = scenario.model.network
+    for jump in network.jumps:
+        for change in jump.changes:
+            if change.target not in network.species:
+                raise NotApplicableError(
+                    f"{jump.named} sets the parameter {change.target} at random times. The linear noise approximation "
+                    "follows only jumps in the counts."
+                )
     triggered_by_state = scenario.roles.watching
     if triggered_by_state:
         intervention = scenario.model.network.interventions[triggered_by_state[0]]

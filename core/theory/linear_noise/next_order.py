@@ -103,6 +103,7 @@ def predict_next_order(scenario: Scenario) -> Moments:
     if not scenario.model.is_constant:
         raise NotApplicableError("The next order is computed only for constant rates with no interventions.")
     network = scenario.model.network
+    network.refuse_jumps("The next order")
     field = Field.of(scenario)
     predicted = lna.predict(scenario)
     size = len(field.origin)

@@ -39,7 +39,7 @@ def field_with_straight_roots(scenario: Scenario) -> Field | None:
     if rates == network.macroscopic_rates:
         return None
     variables = (*scenario.variables, TIME) if network.has_timed_rates else scenario.variables
-    tape = compile_tape(rates, variables, scenario.values)
+    tape = compile_tape(rates + network.jump_corrections, variables, scenario.values)
     return Field.of(scenario)._replace(tape=tape, registers=workspace(tape))
 
 
@@ -73,7 +73,7 @@ def too_steep_at(scenario: Scenario, counts: Floats, time: float) -> InputError 
     """Return the error to raise if the mean has come to rest where a rate is infinitely steep, or else None."""
     rounded = np.round(counts, _DECIMALS) + 0.0  # adding zero turns −0 into 0
     field = Field.of(scenario).at(np.maximum(rounded, 0.0))
-    for event, rate, gradient in zip(scenario.model.network.events, field.rates, field.gradients, strict=True):
+    for event, rate, gradient in zip(scenario.model.network.mean_events, field.rates, field.gradients, strict=True):
         is_steep = np.isinf(gradient)  # in each variable
         if np.isfinite(rate) and is_steep.any() and not field.drift[is_steep].any():
             where = ", ".join(

@@ -36,7 +36,7 @@ def pole_near(scenario: Scenario, counts: Floats, time: float = 0.0) -> InputErr
     states = np.vstack([counts, counts + shifts, np.maximum(counts - shifts, 0.0)]).T
     values_at_states = {**values, **dict(zip(network.species, states, strict=True))}
 
-    for event, rates in zip(network.events, network.rates_at(values, states, exact=False), strict=True):
+    for event, rates in zip(network.mean_events, network.rates_at(values, states, exact=False), strict=True):
         if abs(rates[0]) <= _RATE_SPIKE * np.abs(rates[1:]).min():
             continue
         rate_formula = network.expand(event, event.rate, exact=False)

@@ -42,11 +42,12 @@ def check_rates(scenario: Scenario, path: Floats, times: Floats | None = None) -
         # A rate such as n(n − 1) dips below zero between whole counts, where no population ever is. So a negative
         # rate is a fault only if it is also negative at a neighbouring whole count.
         whole_counts = np.column_stack([np.floor(counts), np.ceil(counts)])
-        whole_count_rates = network.rates_at(values, whole_counts).min(axis=1)
+        whole_count_rates = network.all_rates_at(values, whole_counts).min(axis=1)
         # The rates are read again through the field, which takes 0/0 as zero.
         field.clock[0] = clock[row]
         rates_here = field.at(path[row]).rates
-        for event, rate, whole_count_rate in zip(network.events, rates_here, whole_count_rates, strict=True):
+        # The jumps' mean gains and losses come last and are left out, since a jump reports its own faults.
+        for event, rate, whole_count_rate in zip(network.mean_events, rates_here, whole_count_rates, strict=False):
             if not math.isfinite(rate) or max(rate, whole_count_rate) < lowest_allowed:
                 where = dict(zip(network.species, counts, strict=True))
                 if network.has_timed_rates:

@@ -46,7 +46,7 @@ def _switches_in(network: Network) -> tuple[tuple[Event, Call], ...]:
     species = set(network.species)
     return tuple(
         (event, node)
-        for event in network.events
+        for event in network.mean_events
         for node in walk(event.rate)
         if isinstance(node, Call) and node.operation in _STEP_OPERATIONS and species.intersection(names(node))
     )

@@ -3,6 +3,9 @@
 The sums run over the events. Each has a rate w, and changes the counts by ν. The rates are read from a tape: their
 formulas compiled to a list of instructions, which gives their exact derivatives too.
 
+A jump, which is an `at rate` line, comes as events that give its drift. The tape then has further results, which are
+the network's `jump_corrections` to D and to the number of events.
+
 A state holds the scenario's variables: the counts, then any parameters that interventions set, then any noisy one.
 """
 
@@ -14,7 +17,7 @@ import numpy as np
 from scipy.linalg import orth
 
 from core.ground.arrays import Floats
-from core.ground.jit import brief_kernel, shared_kernel
+from core.ground.jit import brief_kernel, inlined, shared_kernel
 from core.model.expression import TIME
 from core.model.network import Network
 from core.model.tape import Tape, compile_tape
@@ -30,7 +33,7 @@ def _rates_tape(network: Network, variables: tuple[str, ...], values: tuple[tupl
     """Compile the macroscopic rates. The tape is kept, since one redraw asks for the same field several times."""
     if network.has_timed_rates:
         variables = (*variables, TIME)
-    return compile_tape(network.macroscopic_rates, variables, dict(values))
+    return compile_tape(network.macroscopic_rates + network.jump_corrections, variables, dict(values))
 
 
 class Field(NamedTuple):
@@ -60,12 +63,12 @@ class Field(NamedTuple):
         tape = _rates_tape(network, scenario.variables, tuple(scenario.values.items()))
         return cls(
             tape=tape,
-            stoichiometry=network.stoichiometry,
+            stoichiometry=network.mean_stoichiometry,
             origin=np.array([scenario.values[name] for name in scenario.variables]),
             sd=environment.sd if environment else 0.0,
             beta=environment.beta if environment else 0.0,
             registers=workspace(tape),
-            rates=np.zeros(len(network.events)),
+            rates=np.zeros(len(network.mean_events)),
             drift=np.zeros(size),
             jacobian=np.zeros((size, size)),
             noise=np.zeros((size, size)),
@@ -80,7 +83,8 @@ class Field(NamedTuple):
         """
         size = len(scenario.variables)
         inputs = (*scenario.variables, TIME, *names)
-        tape = compile_tape(scenario.model.network.macroscopic_rates, inputs, scenario.values)
+        network = scenario.model.network
+        tape = compile_tape(network.macroscopic_rates + network.jump_corrections, inputs, scenario.values)
         return cls.of(scenario)._replace(tape=tape, registers=workspace(tape)[:, : 1 + size].copy())
 
     def adjusted(self, scenario: Scenario, names: Sequence[str]) -> "Field":
@@ -100,7 +104,7 @@ class Field(NamedTuple):
     @property
     def gradients(self) -> Floats:
         """Return the derivative of each rate (rows) by each variable, at the state last evaluated."""
-        return read_results(self.tape, self.registers)[:, 1:]
+        return read_results(self.tape, self.registers)[: len(self.rates), 1:]
 
     def at(self, counts: Floats) -> "Field":
         """Evaluate the law at these counts, and return this same field, whose arrays the next evaluation overwrites.
@@ -117,6 +121,14 @@ class Field(NamedTuple):
         times as long as evaluating a small model, and under 1 µs for plain tuples.
         """
         return tuple(self.tape), tuple(self[1:])
+
+
+@inlined
+def tape_result(field: Field, j: int) -> float:
+    """Return the value of the tape's formula j, at the state last evaluated."""
+    tape = field.tape
+    a, b = field.registers[tape.results[j, 0], 0], field.registers[tape.results[j, 1], 0]
+    return tape.scales[j, 0] * a + tape.scales[j, 1] * b
 
 
 @shared_kernel
@@ -147,6 +159,13 @@ def evaluate_field(field: Field, state: Floats) -> None:
                     field.jacobian[i, k] += nu[i, j] * (p * a[1 + k] + q * b[1 + k])
                 for k in range(species):
                     field.noise[i, k] += nu[i, j] * nu[k, j] * max(rate, 0.0)
+    if len(tape.results) > events:  # the rest of the jumps' noise, for each pair of species
+        j = events
+        for i in range(species):
+            for k in range(i, species):
+                field.noise[i, k] += tape_result(field, j)
+                field.noise[k, i] = field.noise[i, k]
+                j += 1
     if field.sd > 0:  # the last variable is an Ornstein–Uhlenbeck process
         last = size - 1
         field.drift[last] = -field.beta * (state[last] - field.origin[last])
@@ -195,7 +214,7 @@ def _tabulate(field: Field, counts: Floats, states: Floats, law: LawValues, rate
                     law.jacobian[row, i, k] = field.jacobian[i, k]
                     law.noise[row, i, k] = field.noise[i, k]
         if len(rates) > 0:
-            for j in range(len(tape.results)):
+            for j in range(len(field.rates)):
                 a, b = field.registers[tape.results[j, 0]], field.registers[tape.results[j, 1]]
                 for k in range(1 + species):
                     rates[row, j, k] = tape.scales[j, 0] * a[k] + tape.scales[j, 1] * b[k]

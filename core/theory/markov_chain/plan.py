@@ -17,8 +17,8 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import count, islice
 
+from core.model.draws import DISTRIBUTIONS
 from core.model.expression import LOGICAL, Call, Expression, Name, Number, call
-from core.model.steps.draws import DISTRIBUTIONS
 from core.model.steps.program import Draw, Let, Operation
 
 _SUMS = ("+", "-", "neg")

@@ -20,9 +20,9 @@ import numpy as np
 from core.ground import limits
 from core.ground.arrays import Flags, Floats
 from core.ground.errors import InputError, LimitError, NotApplicableError
+from core.model.draws import ROUNDING
 from core.model.expression import TIME, Name, evaluate
 from core.model.steps import faults
-from core.model.steps.draws import ROUNDING
 from core.model.steps.program import Block, Draw, Let, Program
 from core.theory.markov_chain import quadrature
 from core.theory.markov_chain.count_draws import add_draw, add_poisson, law_of

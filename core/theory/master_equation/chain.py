@@ -32,6 +32,15 @@ def check_shared_rules(scenario: Scenario) -> None:
         )
 
 
+def check_has_no_jumps(scenario: Scenario) -> None:
+    """Refuse a scenario that only the solvers of `core.theory.catastrophes` can take."""
+    network = scenario.model.network
+    network.refuse_jumps("This exact method")
+    for intervention in network.interventions:
+        if not intervention.has_only_binomials:
+            raise NotApplicableError(f"{intervention.named} makes a draw other than binomial, as this method cannot.")
+
+
 def _shortest_step(stoichiometry: Integers) -> Integers:
     """Return the shortest step in whole counts along the line of the events, with its first non-zero entry positive."""
     if stoichiometry.any():
@@ -51,6 +60,7 @@ class Chain:
     def __init__(self, scenario: Scenario) -> None:
         """Find the scenario's line, or refuse it if it has none."""
         check_shared_rules(scenario)
+        check_has_no_jumps(scenario)
         if not on_a_line(scenario):
             raise NotApplicableError("This is not computed exactly when several counts vary independently.")
         self.network = scenario.model.network

@@ -21,7 +21,7 @@ from core.model.expression import TIME
 from core.model.tape import compile_tape
 from core.scenario import Scenario
 from core.theory.master_equation import magnus, state_space
-from core.theory.master_equation.chain import check_shared_rules
+from core.theory.master_equation.chain import check_has_no_jumps, check_shared_rules
 from core.theory.master_equation.interventions import Outcomes
 from core.theory.master_equation.propagator import MOST_LOST, NEGLIGIBLE, TINY, TOO_MANY, is_worth_a_step
 from core.theory.master_equation.state_space import Moves, Table
@@ -89,6 +89,7 @@ class LatticePropagator:
     def __init__(self, scenario: Scenario, budget: Budget) -> None:
         """Start at time 0 from the scenario's counts, after any intervention that is due then."""
         check_shared_rules(scenario)
+        check_has_no_jumps(scenario)
         if scenario.roles.watching:  # the interventions whose condition depends on the counts
             raise NotApplicableError(
                 "The exact solution is out of reach for a condition on the state, with several free counts."

@@ -14,7 +14,7 @@ import numpy as np
 from core.ground import limits
 from core.ground.arrays import Floats, Integers
 from core.ground.errors import LimitError, NotApplicableError
-from core.model.steps.draws import DISTRIBUTIONS
+from core.model.draws import DISTRIBUTIONS
 from core.scenario import Scenario
 from core.theory.linear_noise.lna import Prediction
 from core.theory.macroscopic.switches import HeldError

@@ -15,8 +15,8 @@ import numpy as np
 from scipy.special import roots_hermitenorm, roots_sh_legendre
 
 from core.ground.arrays import Floats
+from core.model.draws import problem
 from core.model.expression import evaluate
-from core.model.steps.draws import problem
 from core.model.steps.program import Draw, Let
 from core.scenario import Scenario
 from core.theory.markov_chain.quadrature import quantile

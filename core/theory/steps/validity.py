@@ -14,8 +14,8 @@ from core.ground import limits
 from core.ground.arrays import Floats
 from core.ground.errors import InputError
 from core.ground.numbers import readable
+from core.model.draws import ROUNDING, problem
 from core.model.expression import TIME, evaluate
-from core.model.steps.draws import ROUNDING, problem
 from core.model.steps.faults import advice_on_one_pool
 from core.model.steps.program import Draw, Let
 from core.scenario import Scenario

@@ -9,8 +9,8 @@ from core.formats.antimony import model_of
 from core.ground import limits
 from core.ground.errors import InputError, LimitError
 from core.model.catalog import Season, Shock
+from core.model.draws import DISTRIBUTIONS, problem
 from core.model.expression import TIME, Number, evaluate
-from core.model.steps.draws import DISTRIBUTIONS, problem
 from core.model.steps.program import Draw
 
 

@@ -9,9 +9,9 @@ from core.families.family import WATCHED, batches
 from core.ground.errors import InputError, LimitError
 from core.ground.limits import COMMAND
 from core.methods import solve
+from core.model.draws import DISTRIBUTIONS, problem
 from core.model.expression import OPERATIONS
 from core.model.goal import Goal
-from core.model.steps.draws import DISTRIBUTIONS, problem
 from core.simulation.batches import simulate
 from core.simulation.steps import kernel, reference
 from core.simulation.steps.arrivals import trial_by_steps

@@ -11,8 +11,8 @@ from scipy import integrate, stats
 from core.ground.errors import InputError, LimitError, NotApplicableError
 from core.ground.limits import PAGE
 from core.methods import solve
+from core.model import draws
 from core.model.catalog import Shock
-from core.model.steps import draws
 from core.scenario import Scenario
 from core.theory.markov_chain import count_draws, quadrature, step
 from core.theory.markov_chain.solver import follow, solve_markov_chain

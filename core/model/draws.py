@@ -1,4 +1,4 @@
-"""These are the distributions that a line of a step can draw from, with their moments and what their arguments may be.
+"""These are the distributions that a step or an `at` line can draw from, with their moments and valid arguments.
 
 A draw is demographic if it adds up the separate fates of individuals, and environmental if it is one draw for the whole
 population. Any draw that is made once for a whole run stands for uncertainty about a value.

@@ -1,19 +1,37 @@
-"""These compiled functions draw random numbers for models in discrete time, with no normal approximation.
+"""These compiled functions draw random numbers for steps and for `at` lines, with no normal approximation.
 
 Each takes a distribution's arguments, which the caller must have checked, and a *counter*, which is the whole state of
 the run's random number generator (SplitMix64). It returns the value and the new counter.
 """
 
 import math
+from enum import IntEnum
 
 import numpy as np
 
 from core.ground.jit import inlined, kernel
+from core.model.draws import ROUNDING
 from core.simulation import random
 from core.simulation.random import STEP, deviance, gaussian
 
 Drawn = tuple[float, np.uint64]
 _NO_SPREAD = 1e-17  # an sd below this share of the mean cannot change a number of double precision
+
+
+class Kind(IntEnum):
+    """These numbers stand for the distributions in compiled code. They follow those of a step's other operations."""
+
+    BINOMIAL = 32
+    POISSON = 33
+    MULTINOMIAL = 34
+    NEGBINOMIAL = 35
+    NORMAL = 36
+    UNIFORM = 37
+    BERNOULLI = 38
+    CHOICE = 39
+    LOGNORMAL = 40
+    GAMMA = 41
+    BETA = 42
 
 
 @inlined
@@ -138,3 +156,69 @@ def negbinomial(mean: float, size: float, counter: np.uint64) -> Drawn:
         return 0.0, counter
     own_mean, counter = _gamma_of_shape(mean, size, counter)
     return random.poisson(own_mean, counter)
+
+
+@inlined
+def is_chance(p: float) -> bool:
+    """Say whether a number lies between 0 and 1, but for rounding error."""
+    return -ROUNDING <= p <= 1 + ROUNDING
+
+
+@inlined
+def is_count(n: float, most: float) -> bool:
+    """Say whether a number is whole, and lies between 0 and `most`."""
+    return 0 <= n <= most and n == np.floor(n)
+
+
+@inlined
+def is_allowed(kind: int, x: float, y: float, z: float, most: float) -> bool:
+    """Say whether x, y and z are valid arguments of a draw other than a Poisson, binomial, Bernoulli or `choice`.
+
+    They are the trials, the probability and the sum of earlier probabilities for a multinomial, the mean and the size
+    for a negative binomial, the two ends for a uniform, and otherwise the mean and the standard deviation.
+    """
+    if kind == Kind.MULTINOMIAL:
+        return is_count(x, most) and is_chance(y) and -np.inf < y + z <= 1 + ROUNDING
+    if not (math.isfinite(x) and math.isfinite(y)):
+        return False
+    if kind == Kind.NEGBINOMIAL:
+        return x == 0 or (0 < x <= most and y > 0)
+    if kind == Kind.UNIFORM:
+        return x <= y
+    if kind == Kind.NORMAL:
+        return y >= 0
+    if kind == Kind.BETA:
+        return 0 <= x <= 1 and (y == 0 or 0 < y < math.sqrt(x * (1 - x)))
+    return (x >= 0 and y == 0) or (x > 0 and y > 0)  # lognormal and gamma
+
+
+@inlined
+def rarer_draw(kind: int, x: float, y: float, z: float, counter: np.uint64) -> Drawn:
+    """Draw from the less common distribution that `kind` names. Return the value and the generator's new state."""
+    if kind == Kind.MULTINOMIAL:
+        return multinomial(x, y, z, counter)
+    if kind == Kind.NEGBINOMIAL:
+        return negbinomial(x, y, counter)
+    if kind == Kind.UNIFORM:
+        return uniform(x, y, counter)
+    if kind == Kind.NORMAL:
+        return normal(x, y, counter)
+    if kind == Kind.BETA:
+        return beta(x, y, counter)
+    if kind == Kind.LOGNORMAL:
+        return lognormal(x, y, counter)
+    return gamma(x, y, counter)
+
+
+@kernel
+def checked_draw(kind: int, x: float, y: float, z: float, most: float, counter: np.uint64) -> Drawn:
+    """Make one draw that is neither a binomial nor a `choice`. Its value is NaN if the arguments are not allowed."""
+    if kind == Kind.POISSON:
+        if 0 <= x <= most:
+            return random.poisson(x, counter)
+    elif kind == Kind.BERNOULLI:
+        if is_chance(x):
+            return bernoulli(x, counter)
+    elif is_allowed(kind, x, y, z, most):
+        return rarer_draw(kind, x, y, z, counter)
+    return np.nan, counter
