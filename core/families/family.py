@@ -29,10 +29,11 @@ from core.simulation.ssa import Gillespie
 from core.simulation.steps import stationary as step_stationary
 from core.simulation.steps.arrivals import trial_by_steps
 from core.simulation.steps.runs import Steps
+from core.theory.catastrophes import solver as solver_of_events
 from core.theory.equilibria.analysis import LongRun, find_equilibria, long_run, with_equilibria_near
 from core.theory.equilibria.fluctuations import Fluctuations, check_scaling
 from core.theory.equilibria.stability import Equilibrium
-from core.theory.first_passage import extinction, hitting, step_hitting, step_lifetime
+from core.theory.first_passage import extinction, hitting, jump_passage, step_hitting, step_lifetime
 from core.theory.first_passage.falling import Falling, falling_by_events, falling_by_steps
 from core.theory.linear_noise import lna
 from core.theory.macroscopic.unbounded import is_unbounded
@@ -143,7 +144,7 @@ _FAMILIES: dict[Kind, Family] = {
         predict=lna.predict,
         equilibria=find_equilibria,
         growth=growth_rates,
-        exact=solver.solve_master_equation,
+        exact=solver_of_events.solve_master_equation,
         samplers={"ssa": gillespie, WATCHED: partial(gillespie, watched=True), "diffusion": _diffusion},
         long_run=long_run,
         check_start=lambda scenario: lna.check_rates(scenario, scenario.start[None, :]),
@@ -152,7 +153,7 @@ _FAMILIES: dict[Kind, Family] = {
         check_scaling=check_scaling,
         observe_fluctuations=stationary.observe_fluctuations,
         variation_by_size=stationary.variation_by_size,
-        follow=solver.solve_track,
+        follow=solver_of_events.solve_track,
         arrivals=trial_by_events,
         reached_by_time=hitting.reached_by_time,
         passage=hitting.passage,
@@ -192,10 +193,19 @@ _FAMILIES: dict[Kind, Family] = {
     ),
 }
 
+# Events with jumps, which are `at rate` lines, do not move by small steps, and so need other methods of first passage.
+_WITH_JUMPS = _FAMILIES["events"]._replace(
+    passage=jump_passage.passage,
+    check_lifetime=jump_passage.check_lone_species,
+    mean_time=jump_passage.log10_mean_time,
+    survivors=jump_passage.log10_quasi_stationary,
+    mean_times_by_size=jump_passage.mean_times_by_size,
+)
+
 
 def family(scenario: Scenario) -> Family:
     """Return the methods for the scenario's kind of model."""
-    return _FAMILIES[scenario.model.kind]
+    return _WITH_JUMPS if scenario.model.has_jumps else _FAMILIES[scenario.model.kind]
 
 
 def tallied(method: str) -> str:

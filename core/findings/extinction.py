@@ -192,6 +192,8 @@ def estimates(results: Results) -> Finding[Estimates]:
     def estimate() -> extinction.Escape:
         if results.scenario.model.kind == "map":
             raise NotApplicableError("WKB and diffusion are computed only for births and deaths in continuous time.")
+        if results.scenario.model.has_jumps:
+            results.scenario.model.network.refuse_jumps("The WKB estimate")
         _check_birth_and_death(results)
         return extinction.large_population_estimates(results.scenario, results.long_run.equilibria)
 

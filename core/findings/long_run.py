@@ -20,7 +20,7 @@ from core.theory.equilibria.fluctuations import Fluctuations, fluctuations_aroun
 from core.theory.equilibria.long_term_behaviour import Cycle, Runaway, Undecided
 from core.theory.equilibria.root_scan import Scan
 from core.theory.equilibria.stability import Equilibrium
-from core.theory.first_passage import step_lifetime
+from core.theory.first_passage import jump_passage, step_lifetime
 from core.theory.master_equation.stationary import StationaryMoments, stationary_moments
 from core.theory.moments import Moments
 from core.theory.steps.fixed_points import FixedPoint
@@ -205,6 +205,8 @@ def exact_long_run(results: Results) -> Finding[ExactLongRun]:
 
     arguments = results.scenario, equilibrium.value, results.long_run.equilibria
     solver = _moments_of_survivors if of_steps else stationary_moments
+    if results.scenario.model.has_jumps:
+        solver = jump_passage.moments_of_survivors
     stationary = attempt("exact", lambda: results.source.later(solver, *arguments, key=results.start_key))
     if not stationary:
         return stationary

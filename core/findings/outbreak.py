@@ -82,7 +82,7 @@ def _reproduction(scenario: Scenario, text: str | None) -> Finding[float]:
         return Absent("The model gives no reproduction number.")
     if scenario.environment or not scenario.model.is_constant:
         return Absent("A reproduction number needs rules that never change, in a constant environment.")
-    if scenario.model.kind == "events" and scenario.model.network.jumps:
+    if scenario.model.has_jumps:
         return Absent("The formula for the reproduction number leaves out what strikes at random.")
     number = float(evaluate(formula(text), scenario.values))
     if not math.isfinite(number):

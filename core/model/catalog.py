@@ -222,6 +222,11 @@ class Model(Record):
         """This says whether the same rules hold at all times."""
         return bool(self.given) or self.parsed.is_constant
 
+    @property
+    def has_jumps(self) -> bool:
+        """This says whether it is a model of events with an `at rate` line."""
+        return self.kind == "events" and bool(self.network.jumps)
+
     def moment(self, time: float) -> str:
         """Name a time for a sentence, as "t = 2.5" or, in a model of steps, as "year 20"."""
         return f"{self.program.unit} {readable(time, digits=6)}" if self.kind == "map" else f"t = {readable(time)}"

@@ -293,7 +293,7 @@ class Builder(Transformer[Token, Any]):
         self, label: Token | None, keyword: Token, formula: Expression, *changes: Setting
     ) -> InterventionLine:
         """Build `label: at rate (w): changes`, or `label: at every (P): changes`."""
-        timing: Timing = "rate" if words.endswith("rate") else "every"
+        timing: Timing = "rate" if keyword.endswith("rate") else "every"
         return InterventionLine(_label(label), formula, changes, at_start=False, timing=timing)
 
     def setting(self, *parts: Any) -> Setting:

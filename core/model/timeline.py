@@ -179,7 +179,9 @@ class _Planner:
         self.until = until
         self.roles = roles(network, noisy)
         self.values = {name: value for name, value in values.items() if name not in self.roles.stochastic}
-        self.timed_rates = [lowered(rate) for rate in network.all_rates if TIME in names(rate)]
+        self.timed_rates = [
+            lowered(rate) for rate in network.all_rates + network.moments_of_jumps if TIME in names(rate)
+        ]
         self.conditions = [lowered(intervention.condition) for intervention in network.interventions]
         self._check_periods()
         # A condition that holds at time 0 has not turned true, unless its intervention may fire at the start.

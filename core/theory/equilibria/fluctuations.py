@@ -16,6 +16,7 @@ from core.ground.errors import InputError, NotApplicableError
 from core.scenario import Scenario
 from core.theory.equilibria.analysis import equilibrium_at
 from core.theory.equilibria.stability import Equilibrium, Linearised, stationary_covariance
+from core.theory.macroscopic.vector_field import Field
 
 NOTHING_FLUCTUATES = "Nothing fluctuates at the stable equilibrium: the predicted variance there is zero."
 _FIRST_LAG = 0.05  # as a share of the fastest time scale

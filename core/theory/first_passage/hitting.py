@@ -16,11 +16,11 @@ from core.ground.jit import kernel
 from core.ground.limits import Budget
 from core.model.goal import Goal
 from core.scenario import Scenario
+from core.theory.catastrophes.solver import solve_track
 from core.theory.equilibria.stability import Equilibrium
 from core.theory.first_passage.extinction import LN10, MOST_STATES, log_add
 from core.theory.master_equation.chain import RATE_ROUNDING, RELATIVE_RATE_ROUNDING, Chain
 from core.theory.master_equation.propagator import MOST_LOST
-from core.theory.master_equation.solver import solve_track
 
 _TOO_FAR = f"The exact chance would need more than {MOST_STATES:,} states."
 _ZERO_RATE = 1e-12  # a rate below this share of its state's total is a zero, spoilt by rounding

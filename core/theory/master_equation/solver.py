@@ -165,7 +165,7 @@ def _fits_a_chain(scenario: Scenario) -> bool:
     network = scenario.model.network
     if not on_a_line(scenario):
         return False
-    targets = {change.target for intervention in network.interventions for change in intervention.changes}
+    targets = {change.target for intervention in network.at_lines for change in intervention.changes}
     may_leave_the_line = len(network.species) > 1 and not targets.isdisjoint(network.species)
     has_a_condition_on_the_state = bool(scenario.roles.watching)
     return not may_leave_the_line or has_a_condition_on_the_state
