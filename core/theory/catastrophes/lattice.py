@@ -41,7 +41,7 @@ def check_lines(scenario: Scenario) -> None:
     for jump in network.jumps:
         if any(TIME in change.reads for change in jump.assignments):
             raise NotApplicableError(
-                f"{jump.named} does something that depends on the time. The exact solution allows that only in its rate."
+                f"{jump.named} does something that depends on the time. For the exact solution, only its rate may."
             )
 
 
