@@ -103,6 +103,11 @@ class JumpMoments:
         return total([product(x, y), *covariances])
 
     @property
+    def scales_with_counts(self) -> bool:
+        """This says whether the jump's mean size depends on the counts, as that of a catastrophe does."""
+        return any(not self._species.isdisjoint(names(self.mean(direction))) for direction in self.amounts)
+
+    @property
     def are_exact(self) -> bool:
         """This says whether the moments are exact, but for rounding, since no draw is used in a curved formula."""
         for amount in self.amounts.values():

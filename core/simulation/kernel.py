@@ -6,7 +6,7 @@ Before the event is applied, the few lanes that need something rare are flagged 
 `single_lane.py`. That is an output time, a change in the environment, a fault, or the end of a run.
 
 A model that changes with time is simulated by thinning: events are proposed at a ceiling on the total rate, and
-accepted at the true rates (see `thinning.py`). `reference.py` is the algorithm for constant rates, written plainly.
+accepted at the true rates (see `thinning.py`). `reference.py` is the algorithm for steady rates, written plainly.
 
 A `Process` is the model in plain arrays. Its rates are a *tape*, which is a list of arithmetic instructions that work
 on numbered *registers*. Its duration is `ticks` equal steps of length `interval`, at which outputs are recorded and any

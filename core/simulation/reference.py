@@ -1,8 +1,8 @@
 """This is Gillespie's (1977) direct method, one run at a time. It specifies `kernel.py`, and is its test oracle.
 
-It shares no code with the kernel: it walks the formulas, uses the library's logarithm, and has generators of its own
-that give the same numbers. Its waits differ from the kernel's in the seventh digit, which seldom moves an event past
-an output time.
+It shares only the samplers of `at` lines with the kernel: it walks the formulas, uses the library's logarithm, and has
+generators of its own that give the same numbers. Its waits differ from the kernel's in the seventh digit, which seldom
+moves an event past an output time.
 """
 
 import math
@@ -11,10 +11,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from core.ground.arrays import Floats
+from core.model.expression import TIME, evaluate
+from core.model.network import Intervention
 from core.scenario import Scenario
+from core.simulation.steps.reference import Stream
 
 _STEP = 0x9E3779B97F4A7C15
 _WORD = 2**64  # the generators' arithmetic is modulo this
+_HALF_ROUNDING = 1e-9  # so that a half which is computed as 0.4999… is still rounded up
 LATTICE = 0xD1342543DE82EF95  # the multiplier of `random.uniform_pair`, whose evenness the tests check
 
 
@@ -56,24 +60,55 @@ def uniform_pairs(seed: int, run: int) -> Iterator[tuple[float, ...]]:
         yield for_wait, for_choice
 
 
+def _fire(scenario: Scenario, intervention: Intervention, values: dict[str, float], stream: Stream) -> None:
+    """Make an intervention's draws in order, and then all its changes at once, in `values`."""
+    known = dict(values)
+    for change in intervention.assignments:
+        base, *arguments = (float(evaluate(formula, known)) for formula in change.formulas)
+        if change.distribution == "binomial":
+            arguments[0] = float(math.floor(arguments[0] + 0.5))
+        value = base + change.sign * stream.draw(change.distribution, arguments) if change.sign else base
+        if change in intervention.draws:
+            known[change.target] = value
+        elif change.target in scenario.model.species:
+            values[change.target] = float(math.floor(value + 0.5 + _HALF_ROUNDING))
+        else:
+            values[change.target] = value
+
+
 def simulate_run(scenario: Scenario, run: int) -> Floats:
-    """Return one run's counts, with the axes (time, species), for constant rates in a constant environment."""
+    """Return one run's counts, with the axes (time, species).
+
+    The environment must be constant, no rate may depend on time, and no intervention on the state.
+    """
     network = scenario.model.network
-    draws = uniform_pairs(scenario.seed, run)
-    state = scenario.start
+    pairs = uniform_pairs(scenario.seed, run)
+    stream = Stream(scenario.seed, run, skipped=2)  # its first two draws seed the pairs
+    values = dict(scenario.values)
+    periods = list(scenario.periods) if network.at_lines else []  # those still to begin
     time = 0.0
     path: list[Floats] = []
     while len(path) < scenario.points:
-        rates = np.maximum(network.rates_at(scenario.values, state), 0.0)
-        cumulative = np.cumsum(rates)
+        state = np.array([values[name] for name in network.species])
+        cumulative = np.cumsum(np.maximum(network.all_rates_at(values, state), 0.0))
         total = cumulative[-1]
-        for_wait, for_choice = next(draws)
+        for_wait, for_choice = next(pairs)
         time += -math.log(for_wait) / total if total > 0 else math.inf
 
-        outputs_passed = int(np.sum(scenario.times[len(path) :] <= time))
-        for _ in range(outputs_passed):
-            path.append(state)
-        if total > 0:
-            event = np.searchsorted(cumulative, for_choice * total, side="right")
-            state = state + network.stoichiometry[:, event]
+        next_period = periods[0].begin if periods else math.inf
+        waiting = scenario.times[len(path) :]
+        path += [state] * int(np.sum((waiting <= time) & (waiting < next_period)))
+        if periods and time >= next_period:  # the event is dropped, which is fair since waits have no memory
+            period = periods.pop(0)
+            time, values[TIME] = period.begin, period.inside[0]
+            for index in period.fired:
+                _fire(scenario, network.interventions[index], values, stream)
+        elif total > 0:
+            event = int(np.searchsorted(cumulative, for_choice * total, side="right"))
+            if event < len(network.events):
+                values |= dict(zip(network.species, state + network.stoichiometry[:, event], strict=True))
+            else:
+                next(pairs)  # the kernel spends one more step on a jump
+                values[TIME] = time
+                _fire(scenario, network.jumps[event - len(network.events)], values, stream)
     return np.array(path)

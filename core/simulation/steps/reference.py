@@ -36,9 +36,9 @@ _SAMPLERS: dict[str, Callable[..., distributions.Drawn]] = {
 class Stream:
     """This is the stream of random numbers of one run."""
 
-    def __init__(self, seed: int, run: int) -> None:
-        """Begin at the place that the seed and the run's number fix."""
-        self.counter = random.stream(seed, run)
+    def __init__(self, seed: int, run: int, skipped: int = 0) -> None:
+        """Begin at the place that the seed and the run's number fix, or so many numbers after it."""
+        self.counter = np.uint64((int(random.stream(seed, run)) + skipped * int(random.STEP)) % 2**64)
 
     def draw(self, distribution: str, arguments: list[float]) -> float:
         """Return the next draw."""

@@ -71,6 +71,7 @@ def bearing_on(scenario: Scenario, species: Collection[str]) -> tuple[str, ...]:
 def branching_by_events(scenario: Scenario, species: Collection[str]) -> Branching:
     """Return a model of events as a branching process, in which a parent is replaced at the next event that it has."""
     network = scenario.model.network
+    network.refuse_jumps("The generating function")
     if not network.is_constant or scenario.environment:
         raise NotApplicableError(_NOT_BRANCHING)
     types = bearing_on(scenario, species)

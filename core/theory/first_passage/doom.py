@@ -21,7 +21,7 @@ from core.theory.first_passage.branching import bearing_on
 def is_doomed_by_events(scenario: Scenario, species: Collection[str]) -> bool:
     """Say whether the counts share a total that never rises, and these species can always lose one more."""
     network = scenario.model.network
-    if not network.is_constant or scenario.environment:
+    if not network.is_constant or scenario.environment or network.jumps:
         return False
     involved = bearing_on(scenario, species)
     rows = [network.species.index(name) for name in involved]
