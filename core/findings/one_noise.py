@@ -6,8 +6,8 @@ from core.findings import viability
 from core.findings.finding import Finding
 from core.findings.results import Results
 from core.model.danger import Danger
+from core.model.draws import Noise
 from core.model.expression import ZERO, Number, simplified, substitute
-from core.model.steps.draws import Noise
 from core.model.steps.without import NOISES, noise_of
 from core.scenario import Scenario
 

@@ -19,7 +19,7 @@ from core.findings.typical import Quantiles, quantiles
 from core.ground.arrays import Floats
 from core.ground.errors import BusyError, InputError
 from core.ground.numbers import percent, readable, with_error
-from core.model.steps.draws import Noise
+from core.model.draws import Noise
 
 _CASES: dict[Noise | None, tuple[str, str]] = {
     None: ("All together", "--series-6"),
