@@ -15,7 +15,7 @@ from components.tabs.sweep import answer, chance, equilibria, grid, noise, notic
 from components.tabs.sweep.helping import asking, ranking, smallest
 from core.findings import cautions
 
-_QUESTION_OF_RISK = "How does the outcome change as one value is varied, and what would help?"
+_QUESTION_OF_RISK = "What happens as a value is varied, and what would help?"
 
 
 def _unless_help_is_asked(panel: Panel) -> Panel:

@@ -57,7 +57,7 @@ def test_few_runs_name_no_winner():
 
 
 def test_a_bad_level_is_blamed_on_its_box():
-    with pytest.raises(InputError, match="at most 99.999") as caught:
+    with pytest.raises(InputError, match=r"at most 99\.999") as caught:
         asked({**BIRDS, "view.under": 100})
     assert caught.value.field == "view.under"
 

@@ -116,6 +116,8 @@ def _caption(view: View, found: Smallest) -> str:
         caption = f"No {symbol} tried, up to {top}, {surely}keeps the risk under {level}. "
         where = f", at {_written(span, value)}" if lowest.basis == "exact" else ""  # else it may be luck
         caption += f"The lowest is {risk_in_figures(lowest)}{where}."
+        if span.name not in view.model.parameters and view.model.parameters and not found.failures:
+            caption += " Try a parameter in the menu."
     else:
         caption = _of_the_safe_value(view, found, found.safe, symbol, level)
     if found.unsafe_above is not None:
