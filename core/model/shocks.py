@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from typing import Literal
 
 from core.ground.data_files import Record
-from core.ground.errors import InputError
 from core.model import variants
 from core.model.expression import ZERO, Expression, Name, Number, call
 from core.model.network import Change, Network
@@ -77,10 +76,13 @@ def labels(shocks: Sequence[Shock]) -> list[str]:
 def added_to_events(network: Network, shocks: Sequence[Shock]) -> Network:
     """Return the network with an intervention for each shock, after its own."""
     for shock, label in zip(shocks, labels(shocks), strict=True):
-        if shock.when != "once":
-            raise InputError("In a model of events, an intervention from the sidebar comes only once.", "at.when")
         changes = shock.changes(network.species)
-        network = variants.with_intervention(network, label, shock.time, changes)
+        if shock.when == "random":
+            network = variants.with_jumps(network, label, shock.rate, changes)
+        elif shock.when == "every":
+            network = variants.with_repeats(network, label, shock.period, changes)
+        else:
+            network = variants.with_intervention(network, label, shock.time, changes)
     return network
 
 

@@ -1,6 +1,7 @@
 // The first scene: one population, event by event, beside its path and the rates that compete.
+import { style } from "../base/theme.js";
 import { axes, calm, colour, Crowd, halves, island, labelPaths, predicted, roundUp, sea, write } from "./brush.js";
-import { number, percent } from "./words.js";
+import { capital, number, percent } from "./words.js";
 
 // Return the player that animates one run of Gillespie's algorithm. `cast` is the server's first reply: it describes
 // the model, and holds the first piece of the run's log. The log has a row for the start and for each event, with the
@@ -10,6 +11,9 @@ export function onePopulation(cast, askForMore) {
   const { species, labels, until, room } = cast;
   const MOST_DOTS = 2000;
   const [times, events, chances, counts, rates] = [[], [], [], [], []];
+  const MOST_MARKS = 40; // of interventions, on the chart
+  const causes = new Map(); // the name of the intervention that made a row, by that row
+  const struck = []; // those of such rows that have been shown
   const isPatchy = room?.size <= MOST_DOTS && room.takers.length === species.length;
   const expected = cast.expected ?? 1000;
   const seconds = Math.max(Math.min(Math.max(expected / 4, 8), 60), expected / 600); // for the whole run
@@ -18,6 +22,7 @@ export function onePopulation(cast, askForMore) {
 
   // Append a piece to the log. A later piece begins with the row that ended the one before, which is skipped.
   function more(piece) {
+    for (const [entry, name] of piece.causes) causes.set(piece.first + entry, name);
     for (let i = times.length ? 1 : 0; i < piece.times.length; i++) {
       times.push(piece.times[i]);
       events.push(piece.events[i]);
@@ -56,6 +61,7 @@ export function onePopulation(cast, askForMore) {
   function next() {
     at += 1;
     if (events[at] >= 0) fired += 1; // an intervention is not counted as an event
+    if (causes.has(at)) struck.push(at);
     arrive(true);
   }
 
@@ -97,6 +103,10 @@ export function onePopulation(cast, askForMore) {
     crowd.draw(pen, x, y, radius, isPatchy && crowd.each === 1 ? room.size : 0);
     write(pen, `t = ${number(time)}`, 10, 16, { align: "left", fill: "--text", bold: true, size: 14 });
     if (crowd.each > 1) write(pen, `a dot is ${number(crowd.each)}`, 10, world.height - 14, { align: "left" });
+    if (struck.length) {
+      const latest = `${capital(causes.get(struck.at(-1)))} at t = ${number(times[struck.at(-1)])}`;
+      write(pen, latest, world.width - 10, 16, { align: "right", fill: "--text", bold: true, size: 14 });
+    }
     const closest = Math.max(times[Math.min(40, times.length - 1)], 1.15 * time, until / 4096);
     const wanted = [
       until / 2 ** Math.max(0, Math.floor(Math.log2(until / closest))),
@@ -107,6 +117,10 @@ export function onePopulation(cast, askForMore) {
     );
     const across = { low: 0, high: view[0], title: "time t" };
     const { line, toX, toY } = axes(pen, chart, across, { high: view[1], whole: true, title: "count" });
+    for (const row of struck.length <= MOST_MARKS ? struck : []) {
+      const fromBottomToTop = [0, view[1]].map((count) => [times[row], count]);
+      line(fromBottomToTop, style("--muted"), 1, { dash: [4, 4] });
+    }
     species.forEach((_, k) => {
       line(predicted(cast, k), colour(k), 5, { alpha: 0.16 });
       line(path(k, chart.width), colour(k), 1.7);
@@ -130,6 +144,7 @@ export function onePopulation(cast, askForMore) {
     }
     if (!at) return `It starts with ${state}. Chance picks the next event, and a longer bar is more likely to win.`;
     const when = `at t = ${number(times[at])}`;
+    if (causes.has(at)) return `${capital(causes.get(at))} ${when}. Now ${state}.`;
     if (events[at] < 0) return `An intervention ${when}. Now ${state}.`;
     const chance =
       chances[at] < 1 && chances[at] > 0.995 ? "over 99" : number(100 * chances[at], chances[at] === 1 ? 3 : 2);

@@ -15,7 +15,7 @@ from components.drawing.fetching import Effort
 from components.drawing.figure import Json, packed
 from components.drawing.view import View
 from components.messages import Request
-from components.tabs.watch import steps
+from components.tabs.watch import interventions, steps
 from core.families.family import batches, gillespie
 from core.formats import link
 from core.ground import limits
@@ -135,6 +135,7 @@ def _single_run(view: View, run: int, first_event: int) -> Json:
         "first": first_event,
         "is_cut_off": not log.is_last and first_event + 2 * piece_length > _MOST_EVENTS,
         "labels": [event.label.replace("_", " ") for event in events],
+        "causes": interventions.causes(scenario, log),
         "extinct": is_extinct.tolist(),
     }
 

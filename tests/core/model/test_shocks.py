@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.linalg import expm
 from scipy.stats import binom, poisson
 
 from components.drawing.calendar import time_axis, with_time_marks
@@ -147,3 +148,44 @@ def test_the_sidebar_has_sliders_for_just_what_each_intervention_uses():
     shown = str(sidebar.render(link.read_model(query), query))
     assert all(f"'{key}'" in shown for key in ("at.chance", "at.share", "at2.period", "at2.count", "addIntervention"))
     assert not any(f"'{key}'" in shown for key in ("at.time", "at.rate", "at2.time", "at3.kind"))
+
+
+DEATHS = "n -> ; d*n\nd = 0.1; n = 40"
+FIRE_AT_A_RATE = {"kind": "survive", "when": "random", "rate": 0.3, "share": 0.4}
+
+
+@pytest.mark.slow
+def test_events_follow_the_exponential_of_their_generator():
+    deaths = 0.1 * COUNTS[:, None] * (np.eye(len(COUNTS), k=-1) - np.eye(len(COUNTS)))
+    fires = 0.3 * (binom.pmf(COUNTS, COUNTS[:, None], 0.4) - np.eye(len(COUNTS)))
+    one_unit = expm(deaths + fires)
+    p = 1.0 * (COUNTS == 40)
+    for time in range(1, 8):
+        p = p @ one_unit @ release(time) @ (release(0) if time == 5 else release(1))
+    mean = p @ COUNTS
+    variance = p @ COUNTS**2 - mean**2
+    added = chosen(DEATHS, FIRE_AT_A_RATE, RELEASES, {"kind": "release", "time": 5, "count": 4}, until=7)
+    for each in (added, scenario(text_of(added), until=7)):
+        exact = solve(each, "exact")
+        assert (exact.mean[-1, 0], exact.variance[-1, 0]) == pytest.approx((mean, variance), rel=1e-4)
+    assert solve(added, "lna").mean[-1, 0] == pytest.approx(mean, rel=1e-4)
+    assert_agrees(solve(added), np.array([mean]), np.array([variance]), at=-1)
+    assert link.read(link.write(added)) == added
+
+
+def test_a_repeated_change_of_a_rate_piles_up():
+    halving = {"kind": "change", "when": "every", "period": 2, "factor": 0.5}
+    predicted = solve(chosen(DEATHS, halving, until=6), "lna")
+    assert predicted.mean[-1, 0] == pytest.approx(40 * np.exp(-2 * (0.1 + 0.05 + 0.025)), rel=1e-5)
+
+
+@pytest.mark.slow
+def test_watch_names_each_intervention_in_a_run_of_events():
+    text = "n -> ; d*n\nd = 0; n = 400"
+    query = query_of(text, FIRE_AT_A_RATE | {"rate": 1}, RELEASES | {"count": 70})
+    piece = unpacked(scenes.scene(scenes.Asked(query=query)))
+    changes = np.diff(piece["counts"][:, 0])
+    assert piece["causes"] == [[i + 1, "release" if change > 0 else "catastrophe"] for i, change in enumerate(changes)]
+    assert {name for _, name in piece["causes"]} == {"release", "catastrophe"}
+    culled = unpacked(scenes.scene(scenes.Asked(query=query_of("-> n; 5\nn = 0\ncull: at (n > 9): n = 2"))))
+    assert {name for _, name in culled["causes"]} == {"cull"}
