@@ -30,6 +30,7 @@ from core.ground.limits import PAGE
 from core.hosting import solvers
 from core.inference import examples, sources
 from core.inference.counting import EXACTLY
+from core.inference.counts_alone.analysis import Analysis, analyse
 from core.model.danger import Danger
 from core.model.goal import Goal
 from core.model.infections import NewCases
@@ -62,7 +63,7 @@ class Subject:
         lost = None
         if model.species:
             whose = query.get("view.lost") or query.get("view.species")
-            lost = Danger.of(model, whose, float(query.get("view.floor", 0)))
+            lost = Danger.of(model, whose, float(query.get("view.floor", model.floor)))
         return cls(results, species, count=count, example=query.get(examples.KEY, ""), lost=lost)
 
     @property
@@ -319,6 +320,30 @@ _PUBLISHED_COUNTS: dict[str, _Measure] = {
 }
 
 
+def _counts_alone(subject: Subject) -> Analysis:
+    """Return the analysis of the example's counts alone, with the risk of the subject's danger within the duration."""
+    scenario = subject.scenario
+    census = examples.examples()[subject.example].census(scenario.model.species, subject.species)
+    return analyse(census, subject.species, scenario.until, subject.danger.level, scenario.seed)
+
+
+def _risk_from_the_counts(subject: Subject, which: str) -> float | None:
+    """Return that risk, or the "low" or "high" end of its interval, to two digits."""
+    curve = _counts_alone(subject).curve
+    return float(f"{getattr(curve, which)[-1]:.2g}") if curve else None
+
+
+# "Lowest" and "highest" are the ends of a 95 % interval.
+_COUNTS_ALONE: dict[str, _Measure] = {
+    "trend of the counts": lambda subject: _counts_alone(subject).trend.mu,
+    "lowest trend of the counts": lambda subject: _counts_alone(subject).trend.mu_interval[0],
+    "highest trend of the counts": lambda subject: _counts_alone(subject).trend.mu_interval[1],
+    "risk from the counts": partial(_risk_from_the_counts, which="risk"),
+    "lowest risk from the counts": partial(_risk_from_the_counts, which="low"),
+    "highest risk from the counts": partial(_risk_from_the_counts, which="high"),
+}
+
+
 def _logistic_fits(subject: Subject) -> list[spurious.Fit]:
     """Fit a logistic curve to each of the scenario's runs, and return the fits that succeeded."""
     return [fit for fit in solvers.own_fits(subject.scenario).result().fits if fit.failure < 0]
@@ -360,6 +385,7 @@ _BY_NAME = {
     **_EXTINCTION,
     **_REACHING_A_COUNT,
     **_PUBLISHED_COUNTS,
+    **_COUNTS_ALONE,
     **_NOISY_GROWTH_RATE,
 }
 
