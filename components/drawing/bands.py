@@ -3,12 +3,14 @@
 It takes quantiles at the levels `core.findings.typical.BANDS`. A `prefix` begins the name of each series in a CSV.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from components.drawing import figure
 from components.drawing.figure import Json
 from core.findings.finding import Known
-from core.findings.typical import Quantiles
+from core.findings.typical import Quantiles, level_in_words
 from core.ground.arrays import Floats
 
 _EDGES = ((0.05, 0.95), (0.25, 0.75))
@@ -17,8 +19,23 @@ _OPACITY = 0.17  # the inner band lies on the outer one, and so looks twice as d
 
 def series_name(found: Known[Quantiles], level: float, prefix: str = "") -> str:
     """Return a quantile's name in a CSV, such as "exact median" or "X simulated 5 % quantile"."""
-    quantile = "median" if level == 0.5 else f"{100 * level:g} % quantile"
-    return f"{prefix}{found.basis} {quantile}"
+    return f"{prefix}{found.basis} {level_in_words(level)}"
+
+
+def csv_series(times: Floats, found: Known[Quantiles], levels: Sequence[float], prefix: str = "") -> list[Json]:
+    """Return the series that give these quantiles in a CSV. A simulated one has its bins' width and its interval."""
+    quantiles = found.value
+    series: list[Json] = []
+    for level in levels:
+        name, column = series_name(found, level, prefix), quantiles.levels.index(level)
+        values: Json = {"series": name, "x": times, "y": quantiles.at(level), "error_y": {"array": ()}}
+        if quantiles.low is None or quantiles.high is None or quantiles.bin_width is None:
+            series.append(values)
+            continue
+        series.append(values | {"bin_width": quantiles.bin_width[:, column]})
+        series.append(values | {"series": f"{name}: 95 % interval from", "y": quantiles.low[:, column]})
+        series.append(values | {"series": f"{name}: 95 % interval to", "y": quantiles.high[:, column]})
+    return series
 
 
 def bands(times: Floats, found: Known[Quantiles], name: str | None, colour: str, prefix: str = "") -> list[Json]:
@@ -49,9 +66,7 @@ def median(times: Floats, found: Known[Quantiles], name: str | None, colour: str
     dots = figure.simulated(times, values, (high - values) / 2, name, colour)
     below = figure.simulated(times, values, (values - low) / 2)["error_y"]["array"]
     dots["error_y"] |= {"symmetric": False, "arrayminus": below}
-    in_csv = {series: values, f"{series}: 95 % interval from": low, f"{series}: 95 % interval to": high}
-    rows = [{"series": words, "x": times, "y": y, "error_y": None} for words, y in in_csv.items()]
-    return figure.with_csv(figure.with_csv_name(dots, series), *rows)
+    return figure.with_csv(figure.with_csv_name(dots, series), *csv_series(times, found, [0.5], prefix))
 
 
 def median_with_bands(

@@ -119,6 +119,11 @@ def menu(key: str, label: str, choices: Mapping[str, str], value: str, clears: S
     return {"key": key, "label": label, "choices": list(choices.items()), "value": value, "clears": list(clears)}
 
 
+def title_switch(key: str, label: str, hint: str) -> Json:
+    """Describe a small switch for a panel's title row, which is off unless the link sets its key to 1."""
+    return {"key": key, "label": label, "hint": hint}
+
+
 def box(key: str, label: str, value: float, name: str, unit: str = "") -> Json:
     """Describe a box for a typed number, for a reply to carry. `label` stands beside it, and `name` is that in full."""
     return {"key": key, "label": label, "value": plain(value), "name": name, "unit": unit}

@@ -113,7 +113,7 @@ class Fetcher:
         try:
             growing = solvers.grow(scenario, self._deadline, method, self._may_add_a_batch)
         except LimitError as refusal:
-            opening = "Not simulated by diffusion." if method == "diffusion" else "Not simulated."
+            opening = "Not simulated by diffusion." if method.endswith("diffusion") else "Not simulated."
             self.notices.append(f"{opening} {refusal}")
             return Unknown("The simulation is past the page's limit on work here.")
         if growing is None:

@@ -37,6 +37,7 @@ _SINGLE_PRECISION_LOW = 1e-20
 _SINGLE_PRECISION_HIGH = 1e6
 _FLAT_RANGE = 1e-9  # a range that is narrower than this share of its values is only rounding error
 _LARGEST_PLOTTED = 1e300  # the range of an axis could overflow beyond this
+_SMALLEST_SHARE_ON_LOG_AXIS = 1e-15  # of the largest value: single precision may lose what is far smaller
 _TOO_MANY_SIGN_CHANGES = 60  # to shade: the regions would be mere stripes
 _LETTER_WIDTH = 0.0145  # as a share of a plot's width
 _VISIBLE_SHARE = 0.005  # of a curve's height: a smaller departure from the curve cannot be seen
@@ -70,6 +71,7 @@ class Picture:
     table: Sequence[Sequence[str]] = ()  # the first row is the heading
     form: Json | None = None  # the Data tab's form, which `assets/scripts/panels/data-forms.js` builds
     options: Sequence[Json] = ()  # menus and boxes, which `assets/scripts/controls/options.js` builds
+    switches: Sequence[Json] = ()  # in the title row: see `controls.title_switch`
     stage: Json | None = None  # the Watch tab's animation, which `assets/scripts/watch/stage.js` plays
     waiting: bool = False  # it has no traces yet but will have, so the page keeps its room
 
@@ -253,6 +255,23 @@ def _log_ticks(decades: float) -> Json:
     if decades >= 1.8:
         return {"dtick": max(1, int(np.ceil(decades / 5)))}
     return {"dtick": "D2" if decades > 0.7 else "D1", "minorloglabels": "complete", "tickformat": ",~g"}
+
+
+def log_axis_with_zero(title: str, heights: Sequence[ArrayLike], of_counts: bool) -> Json:
+    """Return a y axis for these heights that is logarithmic above some value, and has even steps from there to zero.
+
+    That value is 1 for counts, and otherwise a power of ten below the least positive height. Traces keep their own
+    values, and `assets/scripts/plots/log-scale.js` places them.
+    """
+    low, high = span(*heights)
+    size = max(high, -low) or 1.0
+    if of_counts:
+        least = 1.0
+    elif low < 0:  # a value that changes sign comes as close to zero as it likes
+        least = size / 100
+    else:
+        least = max(span(*heights, positive=True)[0], size * _SMALLEST_SHARE_ON_LOG_AXIS)
+    return {**axis(f"{title} (log scale)", low, high), "log_above": 10.0 ** math.floor(math.log10(least))}
 
 
 def powers_of_ten(title: str, low: float, high: float) -> Json:

@@ -34,6 +34,16 @@ class Options:
         return allowed.check(words, self.query[key], key)
 
     @property
+    def shows_median(self) -> bool:
+        """This says whether the Overview is open, with the median in place of the mean."""
+        return self.switched_on("view.median") and self.query.get("view.tab", "overview") == "overview"
+
+    @property
+    def shows_log_scale(self) -> bool:
+        """This says whether the mean or the median is drawn on a logarithmic axis."""
+        return self.switched_on("view.log")
+
+    @property
     def chosen_time(self) -> float:
         """The time bar stands at this time: the link's, or else the model's own choice, or else the end."""
         until, suggested = self.scenario.until, self.scenario.model.time

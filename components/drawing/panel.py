@@ -75,7 +75,9 @@ def _without_the_answer(picture: Picture) -> Picture:
     traces = [
         trace for trace in picture.traces if trace.get("line", {}).get("color") != "--muted" and not trace.get("tells")
     ]
-    return replace(picture, reading="The caption comes with the answer.", traces=traces, table=(), options=())
+    return replace(
+        picture, reading="The caption comes with the answer.", traces=traces, table=(), options=(), switches=()
+    )
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from components.drawing.options import Options
 from components.messages import Upload
 from core.findings.finding import WAITING
 from core.findings.results import Results
+from core.findings.typical import BANDS
 from core.formats.link import Query
 from core.ground.arrays import Floats
 from core.hosting import solvers
@@ -54,7 +55,7 @@ class View:
         self.upload = upload
         self.options = Options(scenario, query)
         self.fetch = Fetcher(scenario, effort, turn or Turn())
-        self.results = Results(scenario, self.fetch)
+        self.results = Results(scenario, self.fetch, levels=BANDS if self.options.shows_median else ())
         self.progress = self.fetch.progress
         self.notices = self.fetch.notices  # panels add the warnings that the page shows above the plots
 

@@ -48,12 +48,16 @@ def _explain_panel(view: View, panel: str) -> Json:
     scene = ""
     if panel == "watch":
         scene, _ = chosen(view)
+    elif panel == "mean" and view.options.shows_median:
+        scene = "median"
     frame = _FRAME_OF_SCENE.get(scene, view.options.frame)
     subject = Subject(view.results, view.options.species if all_species else 0, frame)
     if panel == "reach":
         subject = replace(subject, count=count_to_reach(view))
 
     text, equations = explain(panel, subject, scene)
+    if panel == "mean" and view.options.shows_log_scale:
+        text += f" {explain(panel, subject, 'log')[0]}"
     note = ""
     if len(all_species) > 1 and equations:
         note = f"The numbers are for {all_species[view.options.species]}."

@@ -28,6 +28,12 @@ def warn(warnings: Iterable[str]) -> None:
         print(f"{PROGRAM}: warning: {warning}", file=sys.stderr)
 
 
+def note(lines: Iterable[str]) -> None:
+    """Print remarks on a result that are no cause for alarm."""
+    for line in lines:
+        print(f"{PROGRAM}: note: {line}", file=sys.stderr)
+
+
 def write(text: str) -> None:
     """Print a result in UTF-8, whatever the terminal's code page, since a species may be called φ."""
     sys.stdout.buffer.write(text.encode())

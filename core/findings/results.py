@@ -15,7 +15,7 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from core.families.family import WATCHED, batches, family
+from core.families.family import WATCHED, batches, family, tallied
 from core.findings.finding import WAITING, Absent, Finding, Known, Unknown
 from core.ground import limits
 from core.ground.arrays import Floats
@@ -97,9 +97,19 @@ class Results:
     `kept` holds all that has been worked out so far, mostly under the function that did it. It also holds what two
     failures leave behind: under `HeldError`, the time at which the predicted mean stuck at a jump in a rate; and under
     `CutShortError`, the exact track as far as it got before the work ran out.
+
+    A caller that will ask for quantiles can give their `levels`. One exact solution and one simulation then serve for
+    the quantiles and for all else, which spares a second of each.
     """
 
-    def __init__(self, scenario: Scenario, source: Source | None = None, budget: limits.Budget = limits.PAGE) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        source: Source | None = None,
+        budget: limits.Budget = limits.PAGE,
+        levels: tuple[float, ...] = (),
+    ) -> None:
+        self.levels = levels
         self.scenario = scenario
         self.source = source or AtOnce()
         self.budget = budget  # it limits everything but the ensemble, which the source limits
@@ -244,6 +254,8 @@ class Results:
     @once
     def exact(self) -> Finding[Solution]:
         """Return the exact solution over the whole duration. A fault of the model, like a negative rate, is raised."""
+        if self.levels:
+            return self.exact_with_quantiles(self.levels)
         return self._solve_exactly(self.family.exact)
 
     @property
@@ -292,14 +304,26 @@ class Results:
         scenario = self.scenario
         is_one_dimensional = scenario.model.kind == "events" and on_a_line(scenario) and not scenario.environment
         if is_one_dimensional and self.prediction.events < _EVENTS_IN_A_LONG_RUN:
-            return self.source.runs(scenario, "ssa")
+            return self.source.runs(scenario, self.method("ssa"))
         return self.watched
 
     @property
     @once
     def watched(self) -> Finding[Ensemble]:
         """Return the simulated runs so far, recorded also at times that follow the model's own pace."""
-        return self.source.runs(self.scenario, WATCHED)
+        return self.source.runs(self.scenario, self.method(WATCHED))
+
+    @property
+    @once
+    def tallied(self) -> Finding[Ensemble]:
+        """Return the simulated runs so far, with the tally from which their quantiles are read."""
+        if self.levels:
+            return self.ensemble
+        return self.source.runs(self.scenario, tallied("ssa"))
+
+    def method(self, name: str) -> str:
+        """Return the name under which to ask for a method's runs, which keep a tally if quantiles are expected."""
+        return tallied(name) if self.levels else name
 
 
 def _blank_prediction(scenario: Scenario) -> Prediction:

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import bdtr, ndtri
 
-from core.families.family import tallied
 from core.findings.finding import WAITING, Finding, Known
 from core.findings.results import Results
 from core.ground.arrays import Floats, Integers
@@ -46,6 +45,16 @@ class Quantiles:
         return self.values[:, self.levels.index(level)]
 
 
+def level_in_words(level: float) -> str:
+    """Name the quantile at a level: "median", or one such as "5 % quantile"."""
+    return "median" if level == 0.5 else f"{100 * level:.10g} % quantile"
+
+
+def column_name(output: str, level: float) -> str:
+    """Return the heading of a quantile's column in a table, such as n_q5."""
+    return f"{output}_q{100 * level:.10g}"
+
+
 def quantiles(
     results: Results, output: int, levels: Sequence[float] = BANDS, survivors: bool = False
 ) -> Finding[Quantiles]:
@@ -73,7 +82,7 @@ def simulated_quantiles(
     results: Results, output: int, levels: Sequence[float] = BANDS, survivors: bool = False
 ) -> Finding[Quantiles]:
     """Return an output's quantiles among the runs so far."""
-    runs = results.source.runs(results.scenario, tallied("ssa"))
+    runs = results.tallied
     if not runs:
         return runs
     return Known(of_the_runs(results.scenario, runs.value, output, levels, survivors), "simulated")

@@ -14,7 +14,7 @@ import numpy as np
 
 from core.families.growth_rate import spurious
 from core.families.growth_rate.law import Law
-from core.findings import extinction, long_run, outbreak, over_time, reach, time_scales
+from core.findings import extinction, long_run, outbreak, over_time, reach, time_scales, typical
 from core.findings.finding import required
 from core.findings.flows import Flows, at_equilibrium, on_the_way
 from core.findings.peaks import Bins
@@ -216,6 +216,26 @@ _EXACT_DISTRIBUTION: dict[str, _Measure] = {
     "share in the highest peak": lambda subject: subject.bins.shares(subject.frame)[-1],
 }
 
+
+def _quantile(subject: Subject, level: float) -> float:
+    """Return the species' quantile at the subject's time: exact where that is feasible, and else simulated."""
+    return float(required(typical.quantiles(subject.results, subject.species)).at(level)[subject.frame])
+
+
+def _true_mean(subject: Subject) -> float:
+    """Return the species' mean at the subject's time: exact where that is feasible, and else simulated."""
+    exact = subject.results.exact
+    moments = exact.value if exact else required(subject.results.ensemble)
+    return float(moments.mean[subject.frame, subject.species])
+
+
+_TYPICAL_RUN: dict[str, _Measure] = {
+    "true mean": _true_mean,
+    "median": partial(_quantile, level=0.5),
+    "5 % quantile": partial(_quantile, level=0.05),
+    "95 % quantile": partial(_quantile, level=0.95),
+}
+
 # The barrier and the prefactor are the parts of the WKB estimate of the mean lifetime, prefactor·exp(barrier).
 _EXTINCTION: dict[str, _Measure] = {
     "risk": lambda subject: required(extinction.risk(subject.results, subject.species)),
@@ -327,6 +347,7 @@ _BY_NAME = {
     **_OVER_TIME,
     **_IN_STEPS,
     **_EXACT_DISTRIBUTION,
+    **_TYPICAL_RUN,
     **_EXTINCTION,
     **_REACHING_A_COUNT,
     **_PUBLISHED_COUNTS,

@@ -45,8 +45,9 @@ def _joined(bins: Bins) -> Bins:
     if np.count_nonzero(differences >> np.uint64(dropped)) >= BINS:
         dropped = int(np.partition(differences, -BINS)[-BINS]).bit_length()
     starts = np.concatenate([[0], 1 + np.flatnonzero(differences >> np.uint64(dropped))])
-    greatest = np.maximum.reduceat(bins.greatest, starts)
-    return Bins(bins.least[starts], greatest, np.add.reduceat(bins.runs, starts), dropped)
+    least = bins.least[starts]
+    greatest = np.maximum.reduceat(bins.greatest, starts) if dropped else least  # one array then serves for both
+    return Bins(least, greatest, np.add.reduceat(bins.runs, starts), dropped)
 
 
 def tally_of(paths: Floats) -> Tally:

@@ -1,9 +1,10 @@
 // A panel's frame: its title, tools, legend, table and caption. It is built the first time that it is shown, and not
 // by Dash, since two dozen frames of Dash components would slow every update.
 import { button } from "../base/actions.js";
-import { element, isNews, one, part } from "../base/dom.js";
+import { all, element, isNews, one, part } from "../base/dom.js";
 import { showOptions } from "../controls/options.js";
 import * as time from "../frame/time-bar.js";
+import * as address from "../link/address.js";
 import { Plot } from "../plots/plot.js";
 import { resolve } from "../plots/unpack.js";
 import { explain } from "../text/terms.js";
@@ -24,8 +25,16 @@ function tool([text, action, title]) {
   return button(text, action, { title, ariaLabel: isSymbol ? title : null });
 }
 
+// Return a switch for the title row. controls/choices.js keeps it and the link in step.
+function titleSwitch({ key, label, hint }) {
+  const made = Object.assign(part("button", "switch", label), { title: hint, ariaPressed: address.isOn(key) });
+  made.dataset.switch = key;
+  return made;
+}
+
 // A picture is all that the server sends for one panel: a `title`, a caption called `reading`, Plotly's `traces` and
-// `layout`, a `table` as rows of text with the heading first, and perhaps a `form`, `options` and a `step` number.
+// `layout`, a `table` as rows of text with the heading first, and perhaps a `form`, `options`, `switches` and a
+// `step` number.
 export class Panel {
   constructor(id) {
     this.id = id;
@@ -55,11 +64,20 @@ export class Panel {
     this.frame.classList.toggle("no-plot", !picture.traces.length);
     this.frame.classList.toggle("with-table", picture.table.length > 0);
     one("h2", this.frame).dataset.step = picture.step ?? "";
+    this.showSwitches(picture.switches);
     this.showTable(picture.table);
     showForm(this.frame, picture.form);
     showOptions(one(".options", this.frame), picture.options);
     this.plot.take(picture);
     this.showWords();
+  }
+
+  showSwitches(switches = []) {
+    const tools = one(".panel-tools", this.frame);
+    if (!isNews(tools, switches)) return;
+    for (const old of all(".switch", tools)) old.remove();
+    one('[data-action="why"]', tools).before(...switches.map(titleSwitch));
+    this.frame.classList.toggle("with-switches", switches.length > 0);
   }
 
   showTable(rows) {

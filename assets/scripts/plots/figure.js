@@ -1,5 +1,6 @@
 // From a picture as the server sends it to a figure that Plotly can draw, in the page's theme.
 import { scale, style } from "../base/theme.js";
+import { logAxis, placeOnLogAxis } from "./log-scale.js";
 import { resolve } from "./unpack.js";
 
 // Plotly reads a few HTML tags in text, and a name may come from a user's file.
@@ -62,6 +63,10 @@ export function figure(picture, frame, width, labelWidth = 0) {
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", // a finger scrolls the page
     ...resolve(picture.layout, frame, style),
   };
+  if (layout.yaxis?.log_above) {
+    for (const trace of data) placeOnLogAxis(trace, layout.yaxis.log_above);
+    layout.yaxis = logAxis(layout.yaxis);
+  }
   for (const name of axesOf(layout)) layout[name] = styledAxis(name, layout[name]);
   if (layout.xaxis2) {
     // The second plot's labels need the same room at any width.

@@ -21,7 +21,7 @@ function obstacles(trace, { toX, toY }) {
     } else if (trace.mode === "markers") {
       const error = trace.error_y?.array[i] || 0;
       const radius = trace.marker.size / 2;
-      points.push([x, toY(trace.y[i] - error) + radius], [x, toY(trace.y[i] + error) - radius], GAP);
+      points.push([x, toY(trace.y[i] - (trace.error_y?.arrayminus?.[i] ?? error)) + radius], [x, toY(trace.y[i] + error) - radius], GAP);
       points.push([x - radius, y], [x + radius, y], GAP);
     } else {
       points.push([x, y]);

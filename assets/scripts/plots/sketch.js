@@ -20,8 +20,8 @@ function fits(wanted, drawn) {
 }
 
 // Say whether an axis's labels are ordinary numbers, which `grid` can write.
-function isPlain({ type, tickprefix, range: [low, high] }) {
-  return type === "linear" && !tickprefix && high - low > 0.002 && Math.max(high, -low) < 1e5;
+function isPlain({ type, tickprefix, tickvals, range: [low, high] }) {
+  return type === "linear" && !tickprefix && !tickvals && high - low > 0.002 && Math.max(high, -low) < 1e5;
 }
 
 // Return the grid lines and numbers of a pair of axes, as SVG elements, for when Plotly's own no longer fit.
@@ -61,7 +61,7 @@ function outline(trace, { toX, toY }) {
       steps.push(`M${toX(x[i] - half)} ${toY(0)}V${top}H${toX(x[i] + half)}V${toY(0)}z`);
     } else if (mode === "markers") {
       steps.push(`M${left} ${top}${symbol(marker, marker.size / 2)}`);
-      const [low, high] = [-1, 1].map((side) => toY(y[i] + side * error?.array[i]));
+      const [low, high] = [y[i] - (error?.arrayminus ?? error?.array)?.[i], y[i] + error?.array[i]].map(toY);
       if (Number.isFinite(low + high)) steps.push(`M${left - 0.6} ${low}V${high}h1.2V${low}z`);
     } else {
       steps.push(`${wasJoined ? "L" : "M"}${left} ${top}`);
@@ -93,7 +93,9 @@ function subplot({ data, layout }, drawn, suffix, isRescaled) {
 export function sketch(layer, figure, drawn) {
   const axes = axesOf(figure.layout);
   const isSame = (name) =>
-    figure.layout[name].type === drawn[name]?.type && figure.layout[name].title.text === drawn[name].title.text;
+    figure.layout[name].type === drawn[name]?.type &&
+    figure.layout[name].log_above === drawn[name].log_above &&
+    figure.layout[name].title.text === drawn[name].title.text;
   if (figure.layout.meta?.never_sketched) return null; // its numbers are written on it, and would go stale
   if (figure.data.some((trace) => trace.z) || !axes.every(isSame)) return null;
   const isRescaled = !fits(figure.layout, drawn);

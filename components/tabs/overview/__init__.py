@@ -4,7 +4,7 @@ from dash.development.base_component import Component
 
 from components.drawing.controls import picker, species_picker
 from components.drawing.panel import Tab
-from components.tabs.overview import distribution, drift, mean, overlays, variance
+from components.tabs.overview import distribution, drift, mean, median, overlays, variance
 from core.model.catalog import Model
 
 
@@ -24,6 +24,7 @@ TAB = Tab(
     tools=_tools,
     timed=True,
     ghosts=True,
+    options=median.options,
     question="How much does the population fluctuate?",
     lead=4,
     presented=("mean", "distribution"),

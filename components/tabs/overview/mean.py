@@ -1,4 +1,4 @@
-"""This panel shows the mean over time, with the predicted spread and a few runs.
+"""This panel shows the mean over time, with the predicted spread and a few runs. A switch shows the median instead.
 
 A model's outputs are its species followed by its derived quantities, and each one that is drawn has a `Style`, which
 holds its index and its colours. Overlays are extra curves that the user switches on.
@@ -8,11 +8,12 @@ import numpy as np
 
 from components.drawing import figure
 from components.drawing.calendar import time_axis, with_time_marks
+from components.drawing.controls import title_switch
 from components.drawing.figure import Json, Picture
 from components.drawing.names import species_in_words
 from components.drawing.panel import Panel
 from components.drawing.view import View
-from components.tabs.overview import overlays
+from components.tabs.overview import median, overlays
 from components.tabs.overview.marks import (
     Style,
     count_title,
@@ -31,27 +32,53 @@ from core.ground.numbers import readable, with_error
 
 _RUNS_SHOWN = 6  # shared among the outputs
 _PREDICTED = "predicted ± 2 sd"
+_SWITCHES = (
+    title_switch(
+        "view.median", "Median", "Show the typical run: the median, with the middle 50 % and 90 % of the runs"
+    ),
+    title_switch("view.log", "Log", "Use a logarithmic axis, which keeps a place for zero"),
+)
 
 
 def draw(view: View) -> Picture:
-    """Draw each output's predicted, exact and simulated mean, with any interventions and seasons marked."""
+    """Draw each output's predicted, exact and simulated mean or median, with any interventions and seasons marked."""
+    title: str | None
+    if view.options.shows_median:
+        traces, heights = median.traces_and_heights(view)
+        title, caption = median.title(view), median.caption(view)
+    else:
+        traces, heights = _traces_and_heights(view)
+        title, caption = overlays.title(view, "mean"), _caption(view, names_the_species=len(styles(view)) > 1)
+    layout = {**shading(view), "xaxis": time_axis(view.model, view.times[-1]), "yaxis": _y_axis(view, heights)}
+    return Picture(caption, traces, with_time_marks(layout, view.scenario), title, timed=True, switches=_SWITCHES)
+
+
+def _y_axis(view: View, heights: list[Floats]) -> Json:
+    """Return the axis that holds these heights: from zero, or on a log scale if that is switched on."""
+    model = view.model
+    are_counts = all(map(model.is_count, model.species))
+    quantity = "count" if are_counts else "value"
+    title = count_title(view, 0)["title"]["text"] if len(model.outputs) == 1 else quantity
+    if view.options.shows_log_scale:
+        # A derived quantity, such as a share, may lie far below 1.
+        has_small_values = any(0 < figure.span(each)[1] < 1 for each in heights) and model.outputs != model.species
+        y_axis = figure.log_axis_with_zero(title, heights or [np.zeros(1)], are_counts and not has_small_values)
+    else:
+        y_axis = figure.axis(title, *figure.span(0, *heights), pad=0.04)
+    return y_axis | {"csv_name": quantity}
+
+
+def _traces_and_heights(view: View) -> tuple[list[Json], list[Floats]]:
+    """Return the traces of the mean of every output that is shown, and the heights that the axis must hold."""
     shown = styles(view)
     runs_each = _RUNS_SHOWN // sum(not is_in_background(view, style) for style in shown)
     traces = []
-    y_ranges = []
+    heights = []
     for style in shown:
-        output_traces, y_range = _traces_of_one_output(view, style, runs_each, style == explained_in_legend(view))
-        traces += output_traces
-        y_ranges.append(y_range)
-
-    quantity = "count" if all(map(view.model.is_count, view.model.species)) else "value"
-    y_axis = figure.axis(quantity, *figure.span(0, *y_ranges), pad=0.04)
-    if len(view.model.outputs) == 1:
-        y_axis |= {**count_title(view, 0), "csv_name": quantity}
-    layout = {**shading(view), "xaxis": time_axis(view.model, view.times[-1]), "yaxis": y_axis}
-    caption = _caption(view, names_the_species=len(shown) > 1)
-    traces += overlays.rivals(view, "mean")
-    return Picture(caption, traces, with_time_marks(layout, view.scenario), overlays.title(view, "mean"), timed=True)
+        its_traces, its_heights = _traces_of_one_output(view, style, runs_each, style == explained_in_legend(view))
+        traces += its_traces
+        heights += its_heights
+    return traces + overlays.rivals(view, "mean"), heights
 
 
 def _predicted_mean_and_sd(view: View, output: int) -> tuple[Floats, Floats, Floats]:
@@ -76,8 +103,8 @@ def _predicted_mean_and_sd(view: View, output: int) -> tuple[Floats, Floats, Flo
 
 def _traces_of_one_output(
     view: View, style: Style, runs_shown: int, in_legend: bool
-) -> tuple[list[Json], tuple[float, float]]:
-    """Return an output's band, runs, and three means, from back to front, with the range of y that they need.
+) -> tuple[list[Json], list[Floats]]:
+    """Return an output's band, runs, and three means, from back to front, with the heights that the axis must hold.
 
     The legend explains the kinds of mark only once, for the output that is `in_legend`.
     """
@@ -107,7 +134,10 @@ def _traces_of_one_output(
     if is_drawn_in_full:
         traces.append({**band, "opacity": 0.17, "legendrank": 1003})
         heights.append(np.minimum(mean + 3 * sd, 1.4 * np.abs(mean).max() + 5))  # a band that blows up is cut off
-    if output < len(view.model.species) and not view.model.is_count(view.model.species[output]):
+    if view.options.shows_log_scale:
+        if is_drawn_in_full and (lower >= 0).all():  # otherwise it runs off the bottom, and does not squeeze the rest
+            heights.append(lower)
+    elif output < len(view.model.species) and not view.model.is_count(view.model.species[output]):
         heights.append(np.maximum(lower, -1.4 * np.abs(mean).max() - 5))
 
     if ensemble and is_drawn_in_full:
@@ -131,7 +161,7 @@ def _traces_of_one_output(
     if exact or ensemble:
         # Without a theory the predicted traces are all NaN. They are kept only while nothing else holds the axes.
         traces = [trace for trace in traces if "csv" in trace or np.isfinite(trace["y"]).any()]
-    return traces, figure.span(*heights)
+    return traces, heights
 
 
 def _caption(view: View, names_the_species: bool) -> str:

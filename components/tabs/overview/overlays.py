@@ -84,7 +84,7 @@ def diffusion(view: View) -> Ensemble | None:
     if not (view.options.switched_on("view.diffusion") and view.model.kind == "events"):
         return None
     scenario = replace(view.scenario, runs=min(view.scenario.runs, _MOST_DIFFUSION_RUNS))
-    ensemble = view.simulate(scenario, "diffusion")
+    ensemble = view.simulate(scenario, view.results.method("diffusion"))
     if ensemble:
         view.notices += cautions.of_the_diffusion(view.results, ensemble)
     return ensemble
@@ -118,7 +118,14 @@ def rivals(view: View, moment: str) -> list[Json]:
     if ensemble:
         values, errors = curve(view, ensemble, moment, view.options.species)
         traces.append(figure.simulated(view.times, values, errors, "diffusion", "--diffusion", "diamond-open"))
-    corrected_mean = next_order(view) if moment == "mean" else None
-    if corrected_mean is not None:
-        traces.append(figure.line(view.times, corrected_mean, "next order", "--death", "longdash", 1.8))
+    if moment == "mean":
+        traces += next_order_line(view)
     return traces
+
+
+def next_order_line(view: View) -> list[Json]:
+    """Return a list with the line of the chosen species' mean to the next order, if that is switched on and ready."""
+    corrected_mean = next_order(view)
+    if corrected_mean is None:
+        return []
+    return [figure.line(view.times, corrected_mean, "next order", "--death", "longdash", 1.8)]

@@ -12,6 +12,7 @@ which is empty if all is well.
     equilibrium.py    the predicted long run
     environment.py    a noisy environment that pushes rates below zero
     simulation.py     simulated runs, exact or by the diffusion approximation
+    quantiles.py      the bell curve's quantiles, and the precision of simulated ones
     by_method.py      the choice of cautions that go with one method's answer
 """
 
