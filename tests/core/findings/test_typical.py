@@ -67,7 +67,7 @@ def test_with_few_different_values_simulated_quantiles_are_those_of_the_runs():
     [
         (SPREADING, 0.07),
         ("each year:\n x = x + normal(0, 1)\nend\nx = 0", 0.04),
-        ("each year:\n n = poisson(n)\nend\nn = 1000000000", 1e-6),
+        ("each year:\n n = poisson(n)\nend\nn = 1000000000", 2e-6),  # some 10⁶ counts in at least 512 bins
     ],
 )
 def test_bins_are_narrow_whether_the_runs_are_skewed_or_of_both_signs_or_close_together(text, widest):
