@@ -12,12 +12,12 @@ from core.ground.arrays import Integers
 from core.ground.data_files import Record, read_all
 from core.ground.errors import InputError, quoted
 from core.ground.numbers import Range, plain, readable
-from core.model import variants
-from core.model.expression import ZERO, Expression, Name, Number, call, evaluate, names, subtracts
+from core.model import shocks, variants
+from core.model.expression import Expression, Number, evaluate, names, subtracts
 from core.model.goal import Goal, stopped
 from core.model.grammar import formula as parse_formula
 from core.model.infections import has_infections
-from core.model.network import Change, Network
+from core.model.network import Network
 from core.model.parser import parse
 from core.model.presentation import (
     About,
@@ -28,11 +28,13 @@ from core.model.presentation import (
     Limit,
     Logistic,
     Outbreak,
+    Patches,
     Preset,
     Room,
     Sweep,
     as_query,
 )
+from core.model.shocks import Shock
 from core.model.steps import uses
 from core.model.steps import variants as step_variants
 from core.model.steps.blocks import Blocks, has_steps
@@ -73,7 +75,6 @@ _OWN_STEPS = 20.0  # the default duration of a user's own model of steps
 _MANY = 25  # from here on, a whole parameter's slider is spaced by ratio
 _SMALL_CHANCE = 0.02  # and so is that of a chance below this, since it would be within two notches of zero
 _KEY_CONTROLS = 3  # the number of sliders that present mode shows, unless the model's file chooses them
-_SHOCK_LABELS = {"survive": "crash", "release": "release", "change": "change"}
 _NO_DRAWS = {
     "events": (
         "is made of events, and noise can be left out only of a model of steps. For events, the predicted mean is the "
@@ -95,29 +96,6 @@ class Season(Record):
     parameter: str
     swing: float
     period: float
-
-
-class Shock(Record):
-    """A shock is an intervention at one time: a share survives, some are released, or a parameter is multiplied."""
-
-    kind: Literal["survive", "release", "change"]
-    time: float
-    target: str | None  # a species or a parameter; with None, a share of every species survives, or the first is meant
-    amount: float  # the probability of surviving, the number released, or the multiplier
-
-    @property
-    def label(self) -> str:
-        """This is the word for it on a plot, such as "crash"."""
-        return _SHOCK_LABELS[self.kind]
-
-    def changes(self, species: tuple[str, ...]) -> tuple[Change, ...]:
-        """Return the assignments that the shock makes in a model with these species."""
-        if self.kind == "survive":  # each count n becomes binomial(n, amount)
-            targets = (self.target,) if self.target else species
-            return tuple(Change(name, ZERO, sign=1, trials=Name(name), chance=Number(self.amount)) for name in targets)
-        target = self.target or species[0]
-        operation = "+" if self.kind == "release" else "*"
-        return (Change(target, call(operation, Name(target), self.amount)),)
 
 
 class Given(Record):
@@ -152,6 +130,7 @@ class Model(Record):
     environment: str | None = None  # the parameter that noise acts on at first
     focus: str | None = None  # the species that is shown at first
     lost: str | None = None  # whose loss is extinction at first: a species, or "total"; if left out, the one in focus
+    floor: float = 0.0  # the level at which the population counts as lost at first, for one that never reaches zero
     footnotes: dict[str, str] = Field(default_factory=dict)  # not shown; it stays so that older programs work
     controls: dict[str, Control] = Field(default_factory=dict)  # the sliders, by name
     presets: list[Preset] = Field(default_factory=list)  # named examples
@@ -178,21 +157,29 @@ class Model(Record):
     caveats: list[Caveat] = Field(default_factory=list)  # sentences that hold only at some values
     clipping: Clipping | None = None  # how its birth rate is kept from turning negative
     without: tuple[Noise, ...] = ()  # not in its file: the kinds of noise that `leaving_out` has taken from its steps
+    patches: Patches | None = None  # the places of which its species are the counts
+    # These follow `shock`, and are not in its file either. None keeps the place of one that a link leaves out.
+    further_shocks: tuple[Shock | None, ...] = ()
+
+    @property
+    def shocks(self) -> tuple[Shock, ...]:
+        """These are all the interventions that the sidebar adds, in the order in which those due together act."""
+        return tuple(shock for shock in (self.shock, *self.further_shocks) if shock)
 
     @property
     def network(self) -> Network:
         """This is the parsed text of a model of events, with any season, shock or goal applied."""
-        if self.season or self.shock or self.held or self.goal:
-            return _altered_network(self.text, self.season, self.shock, self.held, self.goal)
+        if self.season or self.shocks or self.held or self.goal:
+            return _altered_network(self.text, self.season, self.shocks, self.held, self.goal)
         return parse(self.text)
 
     @property
     def program(self) -> Program:
         """This is the parsed text of a model of steps, with any season or shock applied and any noise left out."""
         if self.held:
-            return _settled_program(self.text, self.season, self.shock, self.without)
-        if self.season or self.shock or self.without:
-            return _altered_program(self.text, self.season, self.shock, self.without)
+            return _settled_program(self.text, self.season, self.shocks, self.without)
+        if self.season or self.shocks or self.without:
+            return _altered_program(self.text, self.season, self.shocks, self.without)
         return parse_steps(self.text)
 
     def leaving_out(self, noises: Iterable[str]) -> "Model":
@@ -409,14 +396,14 @@ def _logarithmic_control(label: str, value: float, factor: int) -> Control:
 
 
 @lru_cache(maxsize=64)
-def _altered_network(text: str, season: Season | None, shock: Shock | None, held: bool, goal: Goal | None) -> Network:
-    """Parse a text, add any season and shock, drop all interventions if it is `held`, and stop runs at any goal."""
+def _altered_network(
+    text: str, season: Season | None, added: tuple[Shock, ...], held: bool, goal: Goal | None
+) -> Network:
+    """Parse a text, add any season and shocks, drop all interventions if it is `held`, and stop runs at any goal."""
     network = parse(text)
     if season:
         network = variants.with_season(network, season.parameter, season.swing, season.period)
-    if shock:
-        changes = shock.changes(network.species)
-        network = variants.with_intervention(network, shock.label, shock.time, changes)
+    network = shocks.added_to_events(network, added)
     if held:
         network = variants.without_interventions(network)
     if goal:
@@ -425,8 +412,10 @@ def _altered_network(text: str, season: Season | None, shock: Shock | None, held
 
 
 @lru_cache(maxsize=64)
-def _altered_program(text: str, season: Season | None, shock: Shock | None, without: tuple[Noise, ...] = ()) -> Program:
-    """Parse the text of a model of steps, with a season and a shock written into its blocks, and noises left out."""
+def _altered_program(
+    text: str, season: Season | None, added: tuple[Shock, ...], without: tuple[Noise, ...] = ()
+) -> Program:
+    """Parse the text of a model of steps, with a season and shocks written into its blocks, and noises left out."""
     plain_program = parse_steps(text)
     whole = plain_program.whole_parameters
 
@@ -436,26 +425,16 @@ def _altered_program(text: str, season: Season | None, shock: Shock | None, with
             blocks = step_variants.with_season(
                 blocks, season.parameter, season.swing, season.period, season.parameter in whole
             )
-        if not shock:
-            return blocks
-        target = shock.target or plain_program.species[0]
-        if shock.kind == "change":
-            return step_variants.with_change(blocks, shock.time, target, shock.amount, target in whole)
-        if shock.kind == "release":
-            return step_variants.with_release(blocks, shock.time, target, shock.amount)
-        targets = [shock.target] if shock.target else plain_program.species
-        counts = [name for name in targets if name in plain_program.counts]
-        others = [name for name in targets if name not in counts]
-        return step_variants.with_crash(blocks, shock.time, shock.amount, counts, others)
+        return shocks.added_to_steps(blocks, plain_program, added)
 
     noisy = altered(text, change)
     return altered(text, lambda blocks: without_noises(change(blocks), noisy, without)) if without else noisy
 
 
 @lru_cache(maxsize=128)
-def _settled_program(text: str, season: Season | None, shock: Shock | None, without: tuple[Noise, ...]) -> Program:
+def _settled_program(text: str, season: Season | None, added: tuple[Shock, ...], without: tuple[Noise, ...]) -> Program:
     """Return a model of steps with the rules that hold after its last intervention."""
-    return step_variants.settled(_altered_program(text, season, shock, without))
+    return step_variants.settled(_altered_program(text, season, added, without))
 
 
 @cache
@@ -481,13 +460,28 @@ def from_text(text: str, origin: str | None = None) -> Model:
     species = model.species  # this parses the text, so that a mistake in it is reported at once
     controls: dict[str, Control] = {}
     room = None
+    floor = 0.0
     # A rate of one kind of model is not a rate of the other, even under the same name.
     if original and original.kind == model.kind and set(original.species).intersection(species):
         controls = _controls_that_fit(original, model)
+        floor = original.floor
         if original.room and {original.room.size, *original.room.taken_by} <= set(controls):
             room = original.room
     outbreak = _outbreak_that_fits(original, model) if original else None
-    return model.model_copy(update={"controls": controls, "room": room, "outbreak": outbreak})
+    patches = _patches_that_fit(original, model) if original else None
+    kept = {"controls": controls, "room": room, "outbreak": outbreak, "floor": floor, "patches": patches}
+    return model.model_copy(update=kept | {"lost": original.lost if original and patches else None})
+
+
+def _patches_that_fit(original: Model, edited: Model) -> Patches | None:
+    """Return the original's patches if the edited model has the same counts, and still sets all that they name."""
+    patches = original.patches
+    if not (patches and edited.kind == "map" and edited.species == original.species):
+        return None
+    program = edited.program
+    is_set = {*patches.bad.values(), *patches.moves} <= program.step.results.keys()
+    are_counts = program.counts == set(edited.species)
+    return patches if is_set and are_counts and patches.number in program.parameters else None
 
 
 def _outbreak_that_fits(original: Model, edited: Model) -> Outbreak | None:
