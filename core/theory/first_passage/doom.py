@@ -10,8 +10,8 @@ import numpy as np
 from scipy.optimize import linprog
 
 from core.model.bounds import Bounds, bounds
+from core.model.draws import ROUNDING
 from core.model.expression import TIME, lowered
-from core.model.steps.draws import ROUNDING
 from core.model.steps.program import Block, Draw
 from core.model.steps.prospects import ranges_through
 from core.scenario import Scenario
@@ -21,7 +21,7 @@ from core.theory.first_passage.branching import bearing_on
 def is_doomed_by_events(scenario: Scenario, species: Collection[str]) -> bool:
     """Say whether the counts share a total that never rises, and these species can always lose one more."""
     network = scenario.model.network
-    if not network.is_constant or scenario.environment:
+    if not network.is_constant or scenario.environment or network.jumps:
         return False
     involved = bearing_on(scenario, species)
     rows = [network.species.index(name) for name in involved]
