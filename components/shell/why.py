@@ -50,6 +50,8 @@ def _explain_panel(view: View, panel: str) -> Json:
     scene = ""
     if panel == "watch":
         scene, _ = chosen(view)
+    elif panel == "mean" and view.options.shows_median:
+        scene = "median"
     frame = _FRAME_OF_SCENE.get(scene, view.options.frame)
     subject = Subject(view.results, view.options.species if all_species else 0, frame)
     if panel == "reach":
@@ -61,6 +63,8 @@ def _explain_panel(view: View, panel: str) -> Json:
         whose = whose_in_words(view)
 
     text, equations = explain(panel, subject, scene)
+    if panel == "mean" and view.options.shows_log_scale:
+        text += f" {explain(panel, subject, 'log')[0]}"
     note = ""
     if len(all_species) > 1 and equations:
         note = f"The numbers are for {whose}."
