@@ -72,7 +72,7 @@ def branching_by_events(scenario: Scenario, species: Collection[str]) -> Branchi
     """Return a model of events as a branching process, in which a parent is replaced at the next event that it has."""
     network = scenario.model.network
     network.refuse_jumps("The generating function")
-    if not network.is_constant or scenario.environment:
+    if not network.is_constant or network.jumps or scenario.environment:
         raise NotApplicableError(_NOT_BRANCHING)
     types = bearing_on(scenario, species)
     changes = scenario.stoichiometry[[network.species.index(name) for name in types]]

@@ -95,6 +95,14 @@ def test_individuals_that_never_die(text, name, chance):
     assert ever(text, name).value == approx(chance, abs=1e-12)
 
 
+@pytest.mark.slow
+def test_random_catastrophes_and_releases_are_not_overlooked():
+    with_fires = ever("n -> 2 n; 0.6*n\nn -> ; 0.4*n\nat rate (1): n = binomial(n, 0.1)\nn = 3")
+    assert not with_fires or with_fires.value == approx(1)
+    with_litters = ever("n -> ; n\nat rate (n): n = n + 2\nn = 1")
+    assert not with_litters or with_litters.value == approx((5**0.5 - 1) / 2)
+
+
 def test_what_cannot_be_shown_is_not_claimed():
     assert isinstance(ever("two-sexes", "total"), Unknown)
     assert isinstance(ever("sir", "S"), Unknown)

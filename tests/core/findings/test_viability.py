@@ -41,7 +41,7 @@ def test_the_lowest_count_of_yearly_births_and_deaths():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("kind", "seed"), random_models.cases(["logistic", "threshold", "rivals", "stages"], 2))
+@pytest.mark.parametrize(("kind", "seed"), random_models.cases(["logistic", "threshold", "rivals", "conserved"], 2))
 def test_the_risk_of_a_total_of_events_is_that_of_a_plain_absorbing_chain(kind, seed):
     model = random_models.random_model(kind, seed, sizes=(4, 7))
     until = 1.5
