@@ -25,7 +25,7 @@ from core.theory.markov_chain.work import Work
 
 MOST_LEVELS = 120  # that are solved one by one
 _NEGLIGIBLE = 1e-8  # a chance this close to 0 or 1 cannot be told from it
-_BUDGETS_FOR_ALL_LEVELS = 3  # of events: each level gets the same share, and most use only a part of it
+_BUDGETS_FOR_ALL_LEVELS = 3  # a level may have its share of so many budgets, since most use only a part of it
 _TOO_MANY_LEVELS = f"The exact lowest count is out of reach here: it spreads over more than {MOST_LEVELS} levels."
 
 Fall = Callable[[int], tuple[Floats, Floats]]
@@ -48,6 +48,10 @@ def falling_by_steps(scenario: Scenario, danger: Danger, budget: Budget, levels:
     work = Work(budget)
     chain_at = cache(lambda fineness: Propagator(scenario, work, fineness))
     spent_by_level = [0.0]
+    shares_a_matrix = len(scenario.start) == 1 and scenario.model.is_constant
+    all_the_work = work.allowed
+    if not shares_a_matrix:  # so that a costly first level is given up early
+        work.allowed *= min(1.0, _BUDGETS_FOR_ALL_LEVELS / levels)
 
     def take_the_fallen(chain: Propagator, level: int) -> float:
         """Take out the runs that are at the level or below it, and return their probability."""
@@ -66,30 +70,14 @@ def falling_by_steps(scenario: Scenario, danger: Danger, budget: Budget, levels:
     def fall(level: int) -> tuple[Floats, Floats]:
         """Solve one level, unless the last one shows that the rest would cost too much."""
         solved = len(spent_by_level) - 1
-        shares_a_matrix = len(scenario.start) == 1 and scenario.model.is_constant
-        if solved > shares_a_matrix:  # the first level pays for the matrix, so it is no guide to the others
+        if solved > (1 if shares_a_matrix else 0):  # a level that pays for the matrix is no guide to the others
             work.foresee((spent_by_level[-1] - spent_by_level[-2]) * (levels - solved) / 2)
         chances = settled(lambda chain: follow(chain, level), np.asarray, chain_at)
         spent_by_level.append(work.spent)
+        work.allowed = all_the_work
         return np.arange(len(chances), dtype=float), chances
 
-    if levels > 1 and len(scenario.start) > 1:  # with no matrix to share, a costly first level is given up early
-        return _first_within_a_share(fall, work, _BUDGETS_FOR_ALL_LEVELS / levels)
     return fall
-
-
-def _first_within_a_share(fall: Fall, work: Work, share: float) -> Fall:
-    """Return the same `Fall`, but refusing if its first level takes more than this share of the work."""
-    allowed = work.allowed
-    work.allowed = min(share, 1.0) * allowed
-
-    def limited(level: int) -> tuple[Floats, Floats]:
-        """Solve a level, and then allow all the work."""
-        solved = fall(level)
-        work.allowed = allowed
-        return solved
-
-    return limited
 
 
 def fallen_by_time(falling: Falling, scenario: Scenario, danger: Danger, budget: Budget) -> tuple[Floats, Floats]:
