@@ -42,6 +42,7 @@ SKETCHES = {
     "malthus": Sketch({"n": 4}, until=10, runs=6, mean=True),
     "logistic": Sketch({"K": 120, "n": 3}, until=26, runs=4, guides=(120,)),
     "contest": Sketch({"N": 60, "n": 3}, until=18, runs=3, mean=True),
+    "bursts": Sketch({"K": 50, "n": 20, "L": 8}, until=14, runs=2, guides=(50,)),
     "levins": Sketch({"N": 60, "n": 3}, until=130, runs=4, guides=(60,)),
     "plants": Sketch({"alpha": 1, "delta": 0.5, "N": 60, "P": 3, "S": 0}, until=24, runs=2, outputs=("P", "S")),
     "allee": Sketch({"N": 30, "n": 4}, until=30, runs=6),

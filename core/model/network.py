@@ -397,7 +397,7 @@ class Network:
             box[name] = least, greatest
         rates = [lowered(rate) for rate in (self.rates if exact else self.macroscopic_rates[: len(self.events)])]
         needs = np.zeros((len(self.events), len(self.species)))  # the counts without which each event cannot fire
-        if exact:
+        if exact and self.events:
             needs[:] = [[event.reactants.get(name, 0) for name in self.species] for event in self.events]
         can_fire = np.zeros((len(self.events), low.shape[1]), bool)  # for each event and box
         while True:

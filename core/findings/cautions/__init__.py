@@ -6,6 +6,7 @@ which is empty if all is well.
     model.py          the model and its start, before anything is solved
     events.py         events in a user's own model that may not act as they were meant to
     interventions.py  `at` lines that may not act as they were meant to
+    catastrophes.py   `at rate` lines that are too large for the Gaussian theory
     rounding.py       interventions that rounding to whole counts spoils
     steps.py          the order of a step's lines, and what the theory of steps cannot see
     prediction.py     the linear noise approximation on its way, and its next order

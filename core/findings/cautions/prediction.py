@@ -6,6 +6,7 @@ steps. Its mean and variance have a row for each step and a column for each spec
 
 import numpy as np
 
+from core.findings.cautions.catastrophes import of_catastrophes
 from core.findings.cautions.steps import of_rounding_in_a_step, of_the_average_year, of_thresholds
 from core.findings.results import Results
 from core.findings.verdict import exact_verdict, in_words
@@ -39,7 +40,7 @@ def of_the_prediction(results: Results) -> list[str]:
 
 
 def of_jumps(results: Results) -> list[str]:
-    """Warn if the population meets a count at which a rate jumps. The theory sees only slopes, and so misses a jump."""
+    """Warn if the population meets a count at which a rate jumps, which the theory misses, or large random jumps."""
     scenario = results.scenario
     if scenario.model.kind == "growth-rate" or results.no_theory is not None:
         return []
@@ -53,7 +54,7 @@ def of_jumps(results: Results) -> list[str]:
                 f'The rate of "{event.label}" switches at a count that the population meets. The approximation '
                 "cannot see a sudden jump in a rate, so its variance may be wrong."
             ]
-    return []
+    return of_catastrophes(results)
 
 
 def _counts_around_the_mean(results: Results) -> dict[str, Floats]:

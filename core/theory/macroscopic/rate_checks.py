@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from core.ground.arrays import Floats
+from core.ground.errors import InputError
 from core.model.expression import TIME
+from core.model.network import Network
 from core.scenario import Scenario
 from core.theory.macroscopic.vector_field import Field, evaluate_rates
 
@@ -23,7 +25,7 @@ def check_rates(scenario: Scenario, path: Floats, times: Floats | None = None) -
     network = scenario.model.network
     species = len(scenario.model.species)
     field = Field.of(scenario)
-    if network.is_constant and path.shape[1] == species:
+    if network.is_constant and path.shape[1] == species and not network.jumps:
         # Nearly always all is well, and the compiled rates are the quickest way to show that.
         rates, _ = evaluate_rates(field, path)
         if rates.min() >= 0 and rates.max() < np.inf:
@@ -53,3 +55,18 @@ def check_rates(scenario: Scenario, path: Floats, times: Floats | None = None) -
                 if network.has_timed_rates:
                     where[TIME] = clock[row]
                 raise event.impossible(rate, where)
+    if network.jumps:
+        _check_losses_at_zero(network, path.T[:species], np.nan_to_num(rates), lowest_allowed)
+
+
+def _check_losses_at_zero(network: Network, counts: Floats, rates: Floats, lowest_allowed: float) -> None:
+    """Refuse jumps that go on lowering a count that is at zero. `rates` has the `mean_events` (rows) at each state."""
+    first_flow = len(network.all_rates)
+    for name, count, changes in zip(network.species, counts, network.mean_stoichiometry, strict=True):
+        gains = changes[first_flow:, None] * rates[first_flow:, count <= 0]  # flow, state
+        if (gains.sum(axis=0) < lowest_allowed).any():
+            culprit = network.mean_events[first_flow + int(gains.min(axis=1).argmin())]
+            raise InputError(
+                f'The intervention "{culprit.label}" takes individuals when {name} is 0. A count cannot be negative: '
+                "write max(0, …)."
+            )
