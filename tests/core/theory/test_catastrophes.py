@@ -71,7 +71,7 @@ def test_a_line_is_written_as_text_that_reads_back_the_same(line):
         ("at rate (1): n = gamma(1, 2)", "mean=…"),
         ("at rate (n - 10): n = n + 1", "Rates must be zero or more"),
         ("at rate (9): n = n - poisson(20)", "cannot be negative"),
-        ("at rate (9): n = n + poisson(n - 7)", "the mean of poisson is"),
+        ("at rate (9): n = n + poisson(9 - n)", "the mean of poisson is"),
     ],
 )
 @pytest.mark.parametrize("method", ["ssa", "exact"])
