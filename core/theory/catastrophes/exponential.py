@@ -5,6 +5,8 @@ rate. Where the states are few and the ticks many, it keeps a *ladder* instead: 
 and so on mean ticks, each the square of the last. Neither way subtracts, so small probabilities keep their digits.
 """
 
+import math
+
 import numpy as np
 from scipy import sparse
 
@@ -15,6 +17,7 @@ from core.theory.master_equation.uniformisation import poisson_weights
 _MOST_IN_A_LADDER = 1600  # states
 _FLUSHED = 1e-100  # a smaller probability is set to zero, since numbers near underflow are very slow
 _STEPS_TO_REPAY = 30  # a ladder is built once it costs less than so many steps without it
+_USUAL_STEPS = 50  # in a solution
 _SLOWEST_PACE = 1e-100  # so that there is a clock even if nothing happens
 # These are the costs of a tick however small, of each entry that a product reads, and of squaring for each state cubed.
 _TICK_WORK = 1.2e4
@@ -35,6 +38,13 @@ class Exponential:
         self._may_climb = is_lasting and self._size <= _MOST_IN_A_LADDER
         self._ladder: list[Floats] = []
         self._work = work
+
+    def foresee(self, duration: float) -> None:
+        """Raise `LimitError` at once if even the cheaper way would pass the limit on work within this duration."""
+        work = self.pace * duration * self._tick_work
+        if self._may_climb:
+            work = min(work, math.log2(1 + self.pace * duration / _USUAL_STEPS) * _SQUARING_WORK * self._size**3)
+        self._work.foresee(work)
 
     def __call__(self, p: Floats, step: float) -> Floats:
         """Return the distribution after a step."""

@@ -109,6 +109,7 @@ class JumpPropagator:
         if self.box is not box or not np.array_equal(rates, self._steady_rates):
             self._exponential = Exponential(self.box.flows(rates), self.work)
             self._steady_rates = rates
+            self._exponential.foresee(self.period.end - self.time)
         self._rates = rates
 
     def _reach(self, end: float, after_step: Callable[[], None]) -> None:

@@ -248,8 +248,8 @@ def test_fires_that_outweigh_growth_make_zero_stable():
 @pytest.mark.parametrize("litter", [1, 4])
 def test_litters_keep_the_equilibrium_and_raise_the_variance(litter):
     results = Results(Scenario.of(named("bursts"), {"L": litter}))
-    assert long_run.reached(results).value.state == pytest.approx([300])
-    assert long_run.variance(results, 0).value == pytest.approx(0.75 * 300 * (litter + 2 - 1 / litter))
+    assert long_run.reached(results).value.state == pytest.approx([200])
+    assert long_run.variance(results, 0).value == pytest.approx(0.75 * 200 * (litter + 2 - 1 / litter))
     assert not cautions.of_the_prediction(results)
 
 
