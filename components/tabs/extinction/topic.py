@@ -27,7 +27,7 @@ def topic(model: Model) -> Topic:
         return Topic.OUTBREAK
     if fixation.has_two_types(model):
         return Topic.FIXATION
-    return Topic.EXTINCTION if can_die_out(model) else Topic.REACHING
+    return Topic.EXTINCTION if can_die_out(model) or model.floor else Topic.REACHING
 
 
 def can_die_out(model: Model) -> bool:

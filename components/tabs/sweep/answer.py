@@ -42,6 +42,8 @@ def answer(view: View) -> Answer:
     """Return the one line that says what the sweep shows, or that it is still being worked out."""
     if of_an_epidemic := _of_an_epidemic(view):
         return of_an_epidemic
+    if view.model.floor:  # such a model is about its risk, and has no equilibrium worth a word
+        return chance.in_words(view)
     diagram = fine_curves(view)
     if diagram is None:
         span = plan(view).along

@@ -9,7 +9,7 @@ from core.inference.examples import examples
 from core.methods import solve
 from tests.commands import report
 from tests.components.tabs.test_data import DEATHS, QUERY, answer, panels, table_of
-from tests.pictures import trace, unpacked
+from tests.pictures import drawn, trace, unpacked
 from tests.scenarios import ERRORS
 
 BIRDS = examples()["island-birds"].table
@@ -57,3 +57,13 @@ def test_a_level_of_zero_can_be_changed_again():
     shown = panels(BIRDS, QUERY | {"view.below": "0"})
     assert "never reaches zero" in shown["risk-from-counts"]["reading"] and shown["risk-from-counts"]["options"]
     assert shown["trend-of-counts"]["table"] and "form" not in shown["trend-of-counts"]
+
+
+@pytest.mark.slow
+def test_the_model_opens_on_the_risk_of_falling_to_its_level():
+    logs = np.cumsum(np.random.default_rng(0).normal(-0.03, 0.15, (200_000, 30)), axis=1)
+    risk = np.mean(logs.min(axis=1) <= np.log(20 / 100))
+    shown = drawn({"model": "counts-alone", "view.tab": "extinction"})
+    line = "".join(words + bold for words, bold in shown["figures"])
+    assert next(iter(shown["panels"])) == "risk" and " to 20" in line
+    assert abs(float(shown["figures"][0][1].split()[0]) / 100 - risk) < ERRORS * np.sqrt(risk * (1 - risk) / 9500)
