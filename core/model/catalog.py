@@ -129,8 +129,6 @@ class Model(Record):
     time: float | None = None  # where the time bar opens; at the end if left out
     environment: str | None = None  # the parameter that noise acts on at first
     focus: str | None = None  # the species that is shown at first
-    lost: str | None = None  # whose loss is extinction at first: a species, or "total"; if left out, the one in focus
-    floor: float = 0.0  # the level at which the population counts as lost at first, for one that never reaches zero
     footnotes: dict[str, str] = Field(default_factory=dict)  # not shown; it stays so that older programs work
     controls: dict[str, Control] = Field(default_factory=dict)  # the sliders, by name
     presets: list[Preset] = Field(default_factory=list)  # named examples
@@ -156,6 +154,8 @@ class Model(Record):
     lecture: list[str] = Field(default_factory=list)  # the names of the sliders that matter most; see `key_controls`
     caveats: list[Caveat] = Field(default_factory=list)  # sentences that hold only at some values
     clipping: Clipping | None = None  # how its birth rate is kept from turning negative
+    lost: str | None = None  # whose loss is extinction at first: a species, or "total"; if left out, the one in focus
+    floor: float = 0.0  # the level at which the population counts as lost at first, for one that never reaches zero
     without: tuple[Noise, ...] = ()  # not in its file: the kinds of noise that `leaving_out` has taken from its steps
     patches: Patches | None = None  # the places of which its species are the counts
     # These follow `shock`, and are not in its file either. None keeps the place of one that a link leaves out.

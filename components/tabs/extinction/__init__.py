@@ -73,7 +73,7 @@ PANELS = (
     replace(levels.PANEL, offered=_may_fall),
     replace(lifetime.PANEL, offered=_is_one_species_that_may_die_out),
     reaching.PANEL,
-    replace(risk.TIMES, offered=_may_die_out),
+    replace(risk.TIMES, offered=lambda view: _may_die_out(view) and not view.model.floor),
     replace(survivors.PANEL, offered=_is_one_species_that_may_die_out),
 )
 _LABEL, _QUESTION = Topic.EXTINCTION.value
