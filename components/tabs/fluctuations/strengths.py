@@ -21,7 +21,10 @@ def _is_offered(view: View) -> bool:
     """Say whether the panel has anything to add. Steady fluctuations with no environment get σ_d² from another."""
     if has_an_environment(view.scenario):
         return True
-    return steady.are_absent(view) and bool(strengths(view.results, view.options.species))
+    if not steady.are_absent(view):
+        return False
+    finding = strengths(view.results, view.options.species)
+    return finding.value.demographic > 0 if finding else False
 
 
 def of_chance_alone(view: View) -> str:
