@@ -20,7 +20,12 @@ def can_be_fitted(model: Model) -> bool:
 
 
 def check_can_be_fitted(model: Model) -> None:
-    """Refuse a kind of model that has no likelihood."""
+    """Refuse a kind of model that has no likelihood, and one whose noise has been taken out."""
+    if model.without:
+        raise NotApplicableError(
+            "A fit weighs the counts by the model's own noise, and some of that is left out. Switch it on again, under "
+            "“Sources of noise”, or take noise.without out of the link."
+        )
     if not can_be_fitted(model):
         raise NotApplicableError("Counts can be fitted only to a model that is made of events or of steps.")
 

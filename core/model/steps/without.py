@@ -46,7 +46,8 @@ def without_noises(blocks: Blocks, program: Program, without: Collection[Noise])
         step = averager.rewritten(blocks.step, once=False)
         found = averager.switches.intersection(program.species)
         if found <= carried:
-            return replace(blocks, each_run=each_run, step=step)
+            altered = [(name, averager.averaged(formula)) for name, formula in blocks.altered_parameters]
+            return replace(blocks, each_run=each_run, step=step, altered_parameters=altered)
         carried |= found
 
 
@@ -102,6 +103,10 @@ class _Averager:
             if draw and line.targets[0] not in names(draw):
                 self.draws[line.targets[0]] = draw
         return self._done
+
+    def averaged(self, formula: Expression) -> Expression:
+        """Return a formula with no draws of its own, averaged over the switches that the lines so far have set."""
+        return self._visit(formula).formula
 
     def _is_removed(self, distribution: str) -> bool:
         """Say whether a draw from this distribution, on the present line, is of a kind that is taken out."""
