@@ -50,7 +50,8 @@ def _print_moments(scenario: "Scenario", options: Namespace, threads: int) -> No
     from core.formats.export import extinction_columns, moment_columns, to_csv
     from core.methods import solve
 
-    moments = solve(scenario, options.method, threads, progress(scenario.runs, "runs"), lean=True)
+    is_lean = all(map(scenario.model.is_count, scenario.model.species))  # else the paths show if one falls below zero
+    moments = solve(scenario, options.method, threads, progress(scenario.runs, "runs"), lean=is_lean)
     columns = {"time": scenario.times, **moment_columns(scenario.model.outputs, moments)}
     if options.extinction:
         columns |= extinction_columns(scenario.model.species, moments)
