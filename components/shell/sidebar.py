@@ -22,7 +22,7 @@ from core.ground import limits
 from core.ground.errors import InputError
 from core.ground.numbers import Range, plain
 from core.model.catalog import OWN, Control, Model
-from core.model.steps.draws import Noise
+from core.model.draws import Noise
 from core.scenario import SEED
 
 _RUNS = Control(label="Runs", unit="simulated populations", slider=(10, 100_000), log=True, whole=True)

@@ -29,10 +29,11 @@ from core.simulation.ssa import Gillespie
 from core.simulation.steps import stationary as step_stationary
 from core.simulation.steps.arrivals import trial_by_steps
 from core.simulation.steps.runs import Steps
+from core.theory.catastrophes import solver as solver_of_events
 from core.theory.equilibria.analysis import LongRun, find_equilibria, long_run, with_equilibria_near
 from core.theory.equilibria.fluctuations import Fluctuations, check_scaling
 from core.theory.equilibria.stability import Equilibrium
-from core.theory.first_passage import doom, extinction, hitting, step_hitting, step_lifetime
+from core.theory.first_passage import doom, extinction, hitting, jump_passage, step_hitting, step_lifetime
 from core.theory.first_passage.branching import Branching, branching_by_events, branching_by_steps
 from core.theory.first_passage.falling import Falling, falling_by_events, falling_by_steps
 from core.theory.linear_noise import lna
@@ -127,11 +128,11 @@ def gillespie(scenario: Scenario, watched: bool = False) -> Gillespie:
     """
     network = scenario.model.network
     try:
-        if network.is_constant:
+        if network.is_constant and not network.jumps:
             return Gillespie(scenario, lna.expected_events(scenario), watched)
         predicted = lna.coarse_prediction(scenario)
     except _harmless_failures(scenario):
-        total_rate = np.abs(network.rates_at(scenario.values, scenario.start)).sum()
+        total_rate = np.abs(network.all_rates_at(scenario.values, scenario.start)).sum()
         events = float(np.nan_to_num(total_rate, posinf=0)) * scenario.until
         return Gillespie(scenario, events, watched)
     return Gillespie(scenario, predicted.events, watched, predicted.track)
@@ -139,6 +140,7 @@ def gillespie(scenario: Scenario, watched: bool = False) -> Gillespie:
 
 def _diffusion(scenario: Scenario) -> Sampler:
     """Return the diffusion's simulator, with its step fitted to the predicted mean, or else to the start."""
+    scenario.model.network.refuse_jumps("The diffusion approximation")
     try:
         return Diffusion(scenario, lna.predict(scenario.but(points=_POINTS_FOR_STEP_SIZE)).mean)
     except _harmless_failures(scenario):
@@ -150,7 +152,7 @@ _FAMILIES: dict[Kind, Family] = {
         predict=lna.predict,
         equilibria=find_equilibria,
         growth=growth_rates,
-        exact=solver.solve_master_equation,
+        exact=solver_of_events.solve_master_equation,
         samplers={"ssa": gillespie, WATCHED: partial(gillespie, watched=True), "diffusion": _diffusion},
         long_run=long_run,
         check_start=lambda scenario: lna.check_rates(scenario, scenario.start[None, :]),
@@ -160,7 +162,7 @@ _FAMILIES: dict[Kind, Family] = {
         observe_fluctuations=stationary.observe_fluctuations,
         variation_by_size=stationary.variation_by_size,
         noise_parts=noise_parts,
-        follow=solver.solve_track,
+        follow=solver_of_events.solve_track,
         arrivals=trial_by_events,
         reached_by_time=hitting.reached_by_time,
         passage=hitting.passage,
@@ -205,10 +207,19 @@ _FAMILIES: dict[Kind, Family] = {
     ),
 }
 
+# Events with jumps, which are `at rate` lines, do not move by small steps, and so need other methods of first passage.
+_WITH_JUMPS = _FAMILIES["events"]._replace(
+    passage=jump_passage.passage,
+    check_lifetime=jump_passage.check_lone_species,
+    mean_time=jump_passage.log10_mean_time,
+    survivors=jump_passage.log10_quasi_stationary,
+    mean_times_by_size=jump_passage.mean_times_by_size,
+)
+
 
 def family(scenario: Scenario) -> Family:
     """Return the methods for the scenario's kind of model."""
-    return _FAMILIES[scenario.model.kind]
+    return _WITH_JUMPS if scenario.model.has_jumps else _FAMILIES[scenario.model.kind]
 
 
 def tallied(method: str) -> str:

@@ -13,6 +13,7 @@ from core.ground.data_files import Record, read_all
 from core.ground.errors import InputError, quoted
 from core.ground.numbers import Range, plain, readable
 from core.model import shocks, variants
+from core.model.draws import Noise
 from core.model.expression import Expression, Number, evaluate, names, subtracts
 from core.model.goal import Goal, stopped
 from core.model.grammar import formula as parse_formula
@@ -38,7 +39,6 @@ from core.model.shocks import Shock
 from core.model.steps import uses
 from core.model.steps import variants as step_variants
 from core.model.steps.blocks import Blocks, has_steps
-from core.model.steps.draws import Noise
 from core.model.steps.parser import altered, parse_steps
 from core.model.steps.program import Program
 from core.model.steps.without import NOISES, noises_in, without_noises
@@ -209,6 +209,11 @@ class Model(Record):
         """This says whether the same rules hold at all times."""
         return bool(self.given) or self.parsed.is_constant
 
+    @property
+    def has_jumps(self) -> bool:
+        """This says whether it is a model of events with an `at rate` line."""
+        return self.kind == "events" and bool(self.network.jumps)
+
     def moment(self, time: float) -> str:
         """Name a time for a sentence, as "t = 2.5" or, in a model of steps, as "year 20"."""
         return f"{self.program.unit} {readable(time, digits=6)}" if self.kind == "map" else f"t = {readable(time)}"
@@ -237,7 +242,7 @@ class Model(Record):
     @property
     def steps(self) -> Integers:
         """Each species' count moves only in multiples of its entry here, which is 2 if all come and go in pairs."""
-        if self.kind != "events" or self.network.interventions:
+        if self.kind != "events" or self.network.at_lines:
             return np.ones(len(self.species), np.int64)
         common_divisors = np.gcd.reduce(self.network.stoichiometry.astype(np.int64), axis=1)
         return np.asarray(np.maximum(common_divisors, 1))
@@ -493,7 +498,7 @@ def _outbreak_that_fits(original: Model, edited: Model) -> Outbreak | None:
         return None
     if not set(names(parse_formula(outbreak.cases))) <= set(edited.initial):
         return None
-    if edited.network.events == original.network.events and edited.species == original.species:
+    if edited.network.mean_events == original.network.mean_events and edited.species == original.species:
         return outbreak
     return Outbreak(cases=outbreak.cases, immune=outbreak.immune)
 

@@ -6,10 +6,13 @@ it. Such events lie in the tail that a Gaussian gets wrong, so these panels rest
 
 from dataclasses import replace
 
+from dash.development.base_component import Component
+
 from components.drawing.controls import species_picker
 from components.drawing.danger import danger, danger_controls, is_chosen
 from components.drawing.figure import Json
-from components.drawing.panel import Tab
+from components.drawing.panel import Tab, action
+from components.drawing.risks import can_be_at_risk
 from components.drawing.view import View
 from components.tabs.extinction import levels, lifetime, reaching, risk, summary, survivors
 from components.tabs.extinction.topic import Topic, can_die_out, topic
@@ -57,6 +60,14 @@ def _first(model: Model) -> tuple[str, ...]:
     return () if topic(model) is Topic.EXTINCTION else (reaching.PANEL.id,)
 
 
+def _tools(model: Model) -> list[Component]:
+    """Return the menu of species and, for a population that might be lost, a way on to what would lower its risk."""
+    tools = species_picker(model)
+    if topic(model) is Topic.EXTINCTION and can_be_at_risk(model):
+        tools.append(action("What would help?", "askWhatHelps", "Find what lowers this risk, on the Sweep tab"))
+    return tools
+
+
 PANELS = (
     replace(risk.RISK, offered=_has_a_risk),
     replace(levels.PANEL, offered=_may_fall),
@@ -71,7 +82,7 @@ TAB = Tab(
     _LABEL,
     PANELS,
     offered=lambda model: bool(model.species),
-    tools=species_picker,
+    tools=_tools,
     options=_options,
     ghosts=True,
     question=_QUESTION,

@@ -18,8 +18,8 @@ from scipy.sparse.csgraph import shortest_path
 
 from core.ground.arrays import Floats
 from core.ground.errors import LimitError, NotApplicableError
+from core.model.draws import conditional_chance, problem
 from core.model.expression import Expression, Number, evaluate, is_linear, names, simplified, substitute
-from core.model.steps.draws import conditional_chance, problem
 from core.model.steps.program import Draw, Let, Operation
 from core.scenario import Scenario
 
@@ -71,6 +71,7 @@ def bearing_on(scenario: Scenario, species: Collection[str]) -> tuple[str, ...]:
 def branching_by_events(scenario: Scenario, species: Collection[str]) -> Branching:
     """Return a model of events as a branching process, in which a parent is replaced at the next event that it has."""
     network = scenario.model.network
+    network.refuse_jumps("The generating function")
     if not network.is_constant or scenario.environment:
         raise NotApplicableError(_NOT_BRANCHING)
     types = bearing_on(scenario, species)
