@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import NamedTuple, get_args
 
 from core.model.draws import DISTRIBUTIONS, Noise
-from core.model.expression import LOGICAL, ONE, ZERO, Call, Expression, Name, call, names, simplified, walk
+from core.model.expression import LOGICAL, ONE, ZERO, Call, Expression, Name, call, names, simplified, substitute, walk
 from core.model.steps.blocks import Blocks
 from core.model.steps.faults import sources
 from core.model.steps.program import Draw, Line, Program
@@ -46,7 +46,7 @@ def without_noises(blocks: Blocks, program: Program, without: Collection[Noise])
         step = averager.rewritten(blocks.step, once=False)
         found = averager.switches.intersection(program.species)
         if found <= carried:
-            altered = [(name, averager.averaged(formula)) for name, formula in blocks.altered_parameters]
+            altered = [(name, averager.of_the_sidebar(formula)) for name, formula in blocks.altered_parameters]
             return replace(blocks, each_run=each_run, step=step, altered_parameters=altered)
         carried |= found
 
@@ -104,9 +104,10 @@ class _Averager:
                 self.draws[line.targets[0]] = draw
         return self._done
 
-    def averaged(self, formula: Expression) -> Expression:
-        """Return a formula with no draws of its own, averaged over the switches that the lines so far have set."""
-        return self._visit(formula).formula
+    def of_the_sidebar(self, formula: Expression) -> Expression:
+        """Return the formula of a parameter that the sidebar alters, averaged over any switch that it has added."""
+        added = {line.targets[0]: line.formula for line in self._done if line.number == 0}
+        return substitute(self._visit(formula).formula, {name: added[name] for name in self.switches & added.keys()})
 
     def _is_removed(self, distribution: str) -> bool:
         """Say whether a draw from this distribution, on the present line, is of a kind that is taken out."""
