@@ -40,6 +40,7 @@ class Strengths:
     place: Place  # which count that is
     whose: str  # a species, or `TOTAL`
     notes: tuple[str, ...] = ()
+    caveat: str = ""  # the gravest of the notes in a few words, if any is a reason for doubt
     crossover_size: float | None = None  # the system size whose equilibrium is at the crossover
     environmental_if_white: float | None = None  # for events: σ_e² of white noise with the same long-run sum
     is_direct: bool = False  # they leave out what comes through other species, so their ratio is not the crossover
@@ -87,16 +88,19 @@ def _read(
         return Unknown(f"The model's noise is undefined at the {place}.")
     crossover = demographic / environmental if demographic > 0 and environmental > 0 else None
     found = Strengths(demographic, environmental, crossover, count, place, whose, _what_is_left_out(scenario, place))
+    if scenario.model.kind == "events" and scenario.model.network.interventions:
+        found = replace(found, caveat="Interventions are left out.")
     if scenario.environment:
         found = replace(found, environmental_if_white=environmental)
     elif parts.value.is_linearised:
         found = _noting(found, "σ_d² and σ_e² are approximate: they take good and bad years to be near the average.")
+        found = replace(found, caveat="These are approximate.")
     elif environmental > 0:
         linear = linear_parts(scenario, state, weights)
         pair = linear.demographic / count, linear.environmental / count**2
         if not np.allclose(pair, (demographic, environmental), rtol=_NOTABLE_GAP, atol=0):
             note = f"The predicted variances approximate σ_d² and σ_e² by {' and '.join(map(readable, pair))}."
-            found = _noting(found, note)
+            found = replace(_noting(found, note), caveat="Other panels approximate these.")
     return Known(found, "predicted")
 
 

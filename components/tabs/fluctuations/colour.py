@@ -25,8 +25,8 @@ def draw(view: View) -> Picture:
     noise = view.scenario.environment
     if noise is None:
         return Picture(
-            f"The predicted variance of {readable(theory.variance)} is all demographic. "
-            f"{strengths.of_chance_alone(view)}Turn up “Environmental noise” to see what good and bad spells add."
+            f"The predicted variance of {readable(theory.variance)} is all demographic{strengths.of_chance_alone(view)}. "
+            "Turn up “Environmental noise” to see what good and bad spells add."
         )
 
     # The axis reaches well to both sides of the population's own time scale, and takes in the current setting.
@@ -67,11 +67,11 @@ def _of_steps(view: View) -> Picture:
     theory = steady.theory(view)
     if theory.demographic_variance == theory.variance:
         units = view.model.time_unit
-        advice = f"A draw for the whole population, such as gamma(mean=1, sd=0.2), makes good and bad {units}."
+        advice = f"A shared draw, such as gamma(mean=1, sd=0.2), makes good and bad {units}."
         if "environmental" in view.model.without:
             advice = "The environment is switched off, under “Sources of noise”."
-        opening = f"The predicted variance of {readable(theory.variance)} is all demographic."
-        return Picture(f"{opening} {strengths.of_chance_alone(view)}{advice}")
+        opening = f"The predicted variance of {readable(theory.variance)} is all demographic"
+        return Picture(f"{opening}{strengths.of_chance_alone(view)}. {advice}")
     return steps.parts_of_the_variance(view, _caption(theory.variance, theory.demographic_variance))
 
 

@@ -7,7 +7,7 @@ pair of axes. Fan k has its start at x = k, and its end a little short of k + 1.
 import numpy as np
 
 from components.drawing import figure
-from components.drawing.bands import median_with_bands, series_name
+from components.drawing.bands import bands, csv_series
 from components.drawing.danger import danger, danger_controls, danger_in_words, whose_in_words
 from components.drawing.figure import Json, Picture
 from components.drawing.panel import Panel
@@ -65,21 +65,17 @@ def draw(view: View) -> Picture:
 
 def _fan(view: View, x: Floats, spread: Known[Quantiles], risk: Finding[float], name: str, colour: str) -> list[Json]:
     """Return one case's bands and median at these x. The CSV has their true times, and the risk."""
-    *bands, _ = median_with_bands(x, spread, None, colour)
     median = figure.line(x, spread.value.at(0.5), None, colour, "dash" if spread.basis == "exact" else "dot")
     median["tips"] = [
         f"{name}, {view.model.moment(time)}: {spread.basis} median {readable(middle)}, and 90 % from "
         f"{readable(low)} to {readable(high)}"
         for time, low, middle, high in zip(view.times, *map(spread.value.at, (0.05, 0.5, 0.95)), strict=True)
     ]
-    in_csv: list[Json] = [
-        {"series": series_name(spread, level, f"{name}: "), "x": view.times, "y": spread.value.at(level)}
-        for level in spread.value.levels
-    ]
+    in_csv = csv_series(view.times, spread, spread.value.levels, f"{name}: ")
     if risk:
         at_the_end = {"x": view.times[-1:], "y": spread.value.at(0.5)[-1:], "value": np.array([risk.value])}
         in_csv.append({"series": f"{name}: median at the end", "value_name": f"{risk.basis} risk", **at_the_end})
-    return [*map(figure.not_in_csv, bands), figure.with_csv(median, *in_csv)]
+    return [*map(figure.not_in_csv, bands(x, spread, None, colour)), figure.with_csv(median, *in_csv)]
 
 
 def _risk_in_words(risk: Finding[float]) -> str:

@@ -28,9 +28,9 @@ def _is_offered(view: View) -> bool:
 
 
 def of_chance_alone(view: View) -> str:
-    """Return a sentence on σ_d² with a space after it, for a scenario with no environment, or "" if it is unknown."""
+    """Return a clause such as ", with σ_d² = 2" for a scenario with no environment, or "" if that is unknown."""
     finding = strengths(view.results, view.options.species)
-    return f"{_values_in_words(finding.value)} " if finding else ""
+    return f", with σ_d² = {readable(finding.value.demographic)}" if finding else ""
 
 
 def draw(view: View) -> Picture:
@@ -41,10 +41,7 @@ def draw(view: View) -> Picture:
     if not finding:
         return Picture(finding.reason)
     found = finding.value
-    comparison = (
-        _crossover_in_words(view, found) if has_an_environment(view.scenario) else "There is no environmental noise."
-    )
-    caption = " ".join([_values_in_words(found), comparison, *found.notes])
+    caption = _caption(view, found)
     if found.is_direct or not found.crossover:
         return Picture(caption)
 
@@ -68,22 +65,29 @@ def draw(view: View) -> Picture:
     return Picture(caption, traces, layout)
 
 
-def _values_in_words(found: Strengths) -> str:
-    """Return a sentence with the two strengths, and the count at which they are read."""
-    where = f"At the {found.place} ({found.whose} = {readable(found.count)})"
-    environment = f" and the environment σ_e² = {readable(found.environmental)}" if found.environmental else ""
-    return f"{where}, chance has σ_d² = {readable(found.demographic)}{environment}."
+def _caption(view: View, found: Strengths) -> str:
+    """Give the strengths, the count at which they are read, the crossover, and any caveat."""
+    values = f"σ_d² = {readable(found.demographic)}"
+    if has_an_environment(view.scenario):
+        values += f", σ_e² = {readable(found.environmental)}"
+    on_whom = f", on {found.whose} itself" if found.is_direct else ""
+    opening = f"At the {found.place} ({found.whose} = {readable(found.count)}){on_whom}: {values}."
+    comparison = _comparison(view, found)
+    if found.crossover_size and not found.caveat:
+        comparison += f" ({view.model.size} = {readable(found.crossover_size)})"
+    return f"{opening} {comparison}. {found.caveat}".rstrip()
 
 
-def _crossover_in_words(view: View, found: Strengths) -> str:
-    """Return a sentence on the count at which the two noises matter equally."""
-    if found.crossover is None:
-        if found.is_direct:
-            return "Which matters more is worked out for several species only at a stable equilibrium with both."
-        return "Only chance adds variance there." if found.demographic else "Chance adds no variance there."
-    size = f" ({view.model.size} = {readable(found.crossover_size)})" if found.crossover_size else ""
-    in_all = "With what comes through other species, chance" if found.is_direct else "Chance"
-    return f"{in_all} matters more below a count of {readable(found.crossover)}{size}."
+def _comparison(view: View, found: Strengths) -> str:
+    """Say which noise matters more, in a sentence with no full stop."""
+    if not has_an_environment(view.scenario):
+        return "There is no environmental noise"
+    if found.crossover:
+        chance = "With the other species, chance" if found.is_direct else "Chance"
+        return f"{chance} matters more below {readable(found.crossover)}"
+    if found.is_direct:
+        return "With several species, no count is found at which they are equal"
+    return "Only chance adds variance there" if found.demographic else "Chance adds no variance there"
 
 
 PANEL = Panel("strengths", "When does chance matter most?", draw, offered=_is_offered)

@@ -52,6 +52,5 @@ def test_each_risk_is_that_of_a_plain_simulation_whatever_the_switches_say(witho
 def test_the_strengths_name_their_count():
     panels = drawn({"model": "ricker", "v": 0.1, "sim.runs": 100, "view.tab": "fluctuations"}, Effort.SAMPLE)["panels"]
     assert panels["strengths"]["reading"] == (
-        "At the equilibrium (n = 18.3), chance has σ_d² = 1 and the environment σ_e² = 0.1. "
-        "Chance matters more below a count of 10."
+        "At the equilibrium (n = 18.3): σ_d² = 1, σ_e² = 0.1. Chance matters more below 10."
     )
