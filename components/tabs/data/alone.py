@@ -100,7 +100,7 @@ def _link_to_the_model(view: View, census: Census, found: Analysis) -> dict[str,
     keys |= {
         "mu": f"{found.trend.mu:.4g}",
         "sd": f"{math.sqrt(found.trend.variance):.4g}",
-        "N": plain(found.start.count),
+        "N": plain(found.start.size),
         "sim.until": plain(min(math.ceil(found.ahead), limits.GENERATIONS)),
         FLOOR_KEY: plain(found.level),
         "view.tab": "extinction",
@@ -144,7 +144,7 @@ def _about_the_risk(census: Census, found: Analysis, curve: RiskCurve) -> str:
     end = horizon.time_in_words(found.start.time + found.ahead, census.time_name)
     of_which = f" in series {found.start.series}" if len(census.series) > 1 else ""
     sentences = [
-        f"From {readable(found.start.count, 6)}{of_which}, the risk of falling to {readable(found.level, 13)} by {end} "
+        f"From {readable(found.start.size, 6)}{of_which}, the risk of falling to {readable(found.level, 13)} by {end} "
         f"is {_rough_percent(curve.risk[-1])} (95 % interval: {_interval_in_words(curve)})."
     ]
     if found.is_band_wide:

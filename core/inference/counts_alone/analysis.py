@@ -26,7 +26,7 @@ class Start(NamedTuple):
 
     series: str
     time: float
-    count: float
+    size: float
 
 
 class Analysis(NamedTuple):
@@ -66,8 +66,8 @@ def analyse(
     ahead = default_ahead if ahead is None else ahead
     level = default_level if level is None else level
 
-    why_no_curve = _why_no_curve(start.count, level)
-    curve = None if why_no_curve else risk_curve(trend, math.log(start.count / level), ahead, seed)
+    why_no_curve = _why_no_curve(start.size, level)
+    curve = None if why_no_curve else risk_curve(trend, math.log(start.size / level), ahead, seed)
     warnings = _about_the_sample(changes) + _about_the_signs(census, changes, trend, has_counting_error)
     if curve and level < _FEW_INDIVIDUALS and _are_whole(census, species):
         warnings.append("Among so few individuals, chance births and deaths add a risk that this leaves out.")
@@ -80,7 +80,7 @@ def default_horizon(census: Census, species: int) -> tuple[float, float]:
     The level is whole, unless that would make it zero.
     """
     span = max(np.ptp(series.times) for series in census.series)
-    half = float(f"{_last_count(census, species).count / 2:.2g}")
+    half = float(f"{_last_count(census, species).size / 2:.2g}")
     return float(f"{span / 2:.1g}"), float(math.floor(half)) or half
 
 
@@ -189,7 +189,7 @@ def _describe_curve(found: Analysis, curve: RiskCurve) -> dict[str, Any]:
     times, risk, low, high = (values[::_PRINT_EVERY] for values in curve)
     return {
         "series": found.start.series,
-        "from": found.start.count,
+        "from": found.start.size,
         "below": found.level,
         "risk": float(risk[-1]),
         "interval": [float(low[-1]), float(high[-1])],
