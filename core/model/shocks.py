@@ -99,10 +99,11 @@ def added_to_steps(blocks: Blocks, plain: Program, shocks: Sequence[Shock]) -> B
             blocks = step_variants.with_switch(blocks, switch, shock.rate, is_first=shock.kind == "change")
         if shock.kind == "change":
             parameter = str(shock.target)
-            applies = _is_due(shock, switch)
-            blocks = step_variants.with_factor(
-                blocks, applies, parameter, shock.amount, parameter in plain.whole_parameters
-            )
+            is_whole = parameter in plain.whole_parameters
+            if shock.when == "random":
+                blocks = step_variants.with_random_factor(blocks, switch, parameter, shock.amount, is_whole)
+            else:
+                blocks = step_variants.with_factor(blocks, _is_due(shock, switch), parameter, shock.amount, is_whole)
         elif shock.when == "once":
             blocks = step_variants.at_time(blocks, shock.time, _new_values(shock, plain))
         else:

@@ -49,10 +49,11 @@ class Flattener:
             self.line = line.number
             with on_line(line.number):
                 values = self._values_of(line)
+            is_a_new_switch = line.number == 0 and line.targets[0] not in self.meanings
             for target, value in zip(line.targets, values, strict=True):
                 self.meanings[target] = value
                 results[target] = value.name
-            if line.number == 0 and isinstance(line.formula, Call) and line.formula.operation == "bernoulli":
+            if is_a_new_switch:
                 drawn = {line.targets[0]: values[0]}  # a parameter that the sidebar alters at random reads this
                 self.meanings = {name: substitute(meaning, drawn) for name, meaning in self.meanings.items()}
         return Block(lines, tuple(self.operations), results)

@@ -34,6 +34,15 @@ def with_factor(blocks: Blocks, applies: Expression, parameter: str, factor: flo
     return _with_parameter_multiplied(blocks, parameter, call("piecewise", factor, applies, 1), is_whole)
 
 
+def with_random_factor(blocks: Blocks, switch: str, parameter: str, factor: float, is_whole: bool = False) -> Blocks:
+    """Multiply a parameter by a factor in every step in which the draw named `switch` is 1.
+
+    The formula is linear in that draw, so it gives the mean factor if the draw is replaced by its mean.
+    """
+    factor_now = call("+", call("-", 1, Name(switch)), call("*", factor, Name(switch)))
+    return _with_parameter_multiplied(blocks, parameter, factor_now, is_whole)
+
+
 def with_switch(blocks: Blocks, name: str, chance: float, is_first: bool) -> Blocks:
     """Add a line that sets a new name to 1 with this chance, and else to 0. It is the step's first line or its last."""
     line = Line(0, (name,), call("bernoulli", chance))

@@ -114,6 +114,19 @@ def test_a_mistake_names_its_own_key(fields, key, words):
     assert raised.value.field == key
 
 
+@pytest.mark.parametrize(
+    ("fields", "mean"),
+    [
+        (FIRE, 10 * 0.88**10),
+        ({"kind": "change", "when": "random", "chance": 0.25, "parameter": "f", "factor": 0.5}, 10 * 0.9625**10),
+    ],
+)
+def test_with_no_environmental_noise_a_random_intervention_has_its_mean_effect(fields, mean):
+    calm = link.read(query_of(BIRDS, fields) | {"noise.without": "environmental"})
+    assert solve(calm, "lna").mean[-1, 0] == pytest.approx(mean)
+    assert solve(scenario(text_of(calm), until=10), "exact").mean[-1, 0] == pytest.approx(mean, rel=1e-5)
+
+
 def test_the_draw_of_a_catastrophe_takes_no_name_of_the_model():
     added = chosen("each year:\n n = n + catastrophe\nend\ncatastrophe = 2; n = 0", FIRE | {"chance": 0})
     assert solve(added, "lna").mean[-1, 0] == pytest.approx(20)
