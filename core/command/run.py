@@ -94,7 +94,8 @@ def _print_moments(scenario: "Scenario", options: Namespace, threads: int) -> No
     from core.methods import solve
 
     levels = _levels(options)
-    moments = solve(scenario, options.method, threads, progress(scenario.runs, "runs"), lean=True, levels=levels)
+    is_lean = all(map(scenario.model.is_count, scenario.model.species))  # else the paths show if one falls below zero
+    moments = solve(scenario, options.method, threads, progress(scenario.runs, "runs"), lean=is_lean, levels=levels)
     columns = {"time": scenario.times, **moment_columns(scenario.model.outputs, moments)}
     if options.extinction:
         columns |= extinction_columns(scenario.model.species, moments)

@@ -32,6 +32,8 @@ def of_the_runs(results: Results, ensemble: Ensemble, species: int) -> list[str]
 
 def _sizes_below_zero(scenario: Scenario, ensemble: Ensemble) -> list[str]:
     """Warn of each continuous species that starts above zero, and falls below it in one of the runs kept in full."""
+    if not ensemble.paths.size:
+        return []
     cautions = []
     for i, name in enumerate(scenario.model.species):
         if not scenario.model.is_count(name) and scenario.start[i] > 0 and (ensemble.paths[:, :, i] < 0).any():
