@@ -40,7 +40,7 @@ _STEADY = (memory.PANEL, *map(_only_if_steady, (spectrum.PANEL, size.PANEL, colo
 TAB = Tab(
     "fluctuations",
     "Fluctuations",
-    (*_STEADY, unsettled.SPREAD, unsettled.DEPARTURES, each_noise.PANEL, strengths.PANEL),
+    (*_STEADY, unsettled.SPREAD, each_noise.PANEL, unsettled.DEPARTURES, strengths.PANEL),
     offered=lambda model: bool(model.species),
     tools=species_picker,
     ghosts=True,

@@ -13,6 +13,7 @@ from components.drawing.view import View
 from components.tabs.fluctuations import steady, steps, strengths
 from core.ground.numbers import percent, readable
 from core.ground.sums import in_full, parts_that_add_up
+from core.theory.macroscopic.noise_parts import check_no_catastrophe
 
 _DECIMALS = 9  # anything smaller in a variance is rounding error
 
@@ -22,12 +23,12 @@ def draw(view: View) -> Picture:
     theory = steady.theory(view)
     if not theory.smooth:
         return _of_steps(view)
+    check_no_catastrophe(view.model.network)
     noise = view.scenario.environment
     if noise is None:
-        return Picture(
-            f"The predicted variance of {readable(theory.variance)} is all demographic{strengths.of_chance_alone(view)}. "
-            "Turn up “Environmental noise” to see what good and bad spells add."
-        )
+        opening = f"The predicted variance of {readable(theory.variance)} is all demographic"
+        advice = "Turn up “Environmental noise” to see what good and bad spells add."
+        return Picture(f"{opening}{strengths.of_chance_alone(view)}. {advice}")
 
     # The axis reaches well to both sides of the population's own time scale, and takes in the current setting.
     current_time = 1 / noise.beta

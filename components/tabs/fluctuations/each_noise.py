@@ -98,7 +98,8 @@ def _time_axis(view: View, fans: int) -> Json:
         f"{view.model.time_unit}, with all noises and with each alone", 0, fans - 1 + _FAN_WIDTH, pad=0.01
     )
     ends = [place + end for place in range(fans) for end in (0, _FAN_WIDTH)]
-    return {**axis, "csv_name": "time", "tickvals": ends, "ticktext": ["0", readable(view.scenario.until, 6)] * fans}
+    ticks = {"tickvals": ends, "ticktext": ["0", readable(view.scenario.until, 6)] * fans, "showgrid": False}
+    return {**axis, **ticks, "csv_name": "time"}
 
 
 def _caption(view: View, is_under_one: bool) -> str:
@@ -106,7 +107,7 @@ def _caption(view: View, is_under_one: bool) -> str:
     caption = f"Medians, with 50 % and 90 % of the runs. The risk is of {danger_in_words(view)} by the end"
     if not is_under_one:
         return f"{caption}."
-    return f"{caption}: without chance, of {whose_in_words(view)} falling under 1."
+    return f"{caption}. With chance left out, it is of {whose_in_words(view)} falling under 1."
 
 
 PANEL = Panel(

@@ -84,7 +84,7 @@ def _comparison(view: View, found: Strengths) -> str:
         return "There is no environmental noise"
     if found.crossover:
         chance = "With the other species, chance" if found.is_direct else "Chance"
-        return f"{chance} matters more below {readable(found.crossover)}"
+        return f"{chance} matters more below {found.whose} = {readable(found.crossover)}"
     if found.is_direct:
         return "With several species, no count is found at which they are equal"
     return "Only chance adds variance there" if found.demographic else "Chance adds no variance there"

@@ -6,6 +6,7 @@ import numpy as np
 
 from core.ground.arrays import Floats
 from core.ground.errors import NotApplicableError
+from core.model.network import Network
 from core.scenario import Scenario
 from core.theory.macroscopic.vector_field import Field, evaluate_law, other_variables_at
 
@@ -18,20 +19,24 @@ class NoiseParts(NamedTuple):
     is_linearised: bool = False  # every year is taken to differ little from the average one
 
 
-def noise_parts(scenario: Scenario, state: Floats, weights: Floats) -> NoiseParts:
-    """Return the variance that is added to a weighted sum of the species in a unit of time, at the first rates.
-
-    Events of size ν and rate w add Σ ν² w, and so do bursts of a random size, with the mean of ν². A noisy
-    parameter with the standard deviation s and the rate of decay β,
-    on which the growth depends with the slope g, acts over many spells like white noise that adds 2 g² s²/β.
-    """
-    network = scenario.model.network
+def check_no_catastrophe(network: Network) -> None:
+    """Raise `NotApplicableError` if a random jump takes a share of the population, or changes a parameter."""
     for jump, moments in zip(network.jumps, network.jump_moments, strict=True):
         if moments.scales_with_counts or not set(network.changed).isdisjoint(change.target for change in jump.changes):
             raise NotApplicableError(
-                f'"{jump.label}" strikes the whole population at once. Such a catastrophe is a third kind of noise, '
-                "beside the demographic and the environmental, so the variance is not divided into those two."
+                f'"{jump.label}" strikes the whole population at once. That is a third kind of noise, so the variance '
+                "is not divided into demography and environment."
             )
+
+
+def noise_parts(scenario: Scenario, state: Floats, weights: Floats) -> NoiseParts:
+    """Return the variance that is added to a weighted sum of the species in a unit of time, at the first rates.
+
+    Events of size ν and rate w add Σ ν² w, and so do bursts of a random size, with the mean of ν². A noisy parameter
+    with the standard deviation s and the rate of decay β, on which the growth depends with the slope g, acts over many
+    spells like white noise that adds 2 g² s²/β.
+    """
+    check_no_catastrophe(scenario.model.network)
     law = evaluate_law(Field.of(scenario), state[None], other_variables_at(scenario, np.zeros(1)))
     demographic = float(weights @ law.noise[0] @ weights)
     noise = scenario.environment

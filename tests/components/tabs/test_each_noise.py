@@ -52,5 +52,16 @@ def test_each_risk_is_that_of_a_plain_simulation_whatever_the_switches_say(witho
 def test_the_strengths_name_their_count():
     panels = drawn({"model": "ricker", "v": 0.1, "sim.runs": 100, "view.tab": "fluctuations"}, Effort.SAMPLE)["panels"]
     assert panels["strengths"]["reading"] == (
-        "At the equilibrium (n = 18.3): σ_d² = 1, σ_e² = 0.1. Chance matters more below 10."
+        "At the equilibrium (n = 18.3): σ_d² = 1, σ_e² = 0.1. Chance matters more below n = 10."
     )
+
+
+def test_a_catastrophe_among_events_is_not_called_demographic():
+    query = {
+        "model": "logistic",
+        "at.kind": "survive",
+        "at.when": "random",
+        "at.share": 0.8,
+        "view.tab": "fluctuations",
+    }
+    assert "third kind of noise" in drawn(query, Effort.QUICK)["panels"]["colour"]["reading"]
