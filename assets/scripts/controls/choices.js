@@ -57,6 +57,7 @@ delegate("change", "#preset", ({ value }) => {
   const tabs = all("[data-tab]").map((tools) => tools.dataset.tab);
   address.open(carriedOver(address.query(), parse(value), tabs));
 });
+actions.askWhatHelps = () => address.set({ "view.tab": "sweep", "view.help": "1" });
 actions.addIntervention = () => address.open(withAnother(address.query()));
 actions.removeIntervention = (button) => address.open(withoutOne(address.query(), button.dataset.prefix));
 actions.openLink = (button) => address.open(parse(button.dataset.link));
