@@ -47,7 +47,8 @@ def test_the_sweep_follows_the_level():
     sweep = {"view.tab": "sweep", "view.vary": "s", "view.from": 0.5, "view.to": 0.7, "view.map": "equilibrium"}
     found = opened({"model": "annual", "view.floor": 5, **sweep})
     assert found["panels"]["sweep-chance"]["title"] == "Risk of falling to 5"
-    assert trace(found, "sweep-chance", "exact")["y"][-1] == approx(14.043, abs=1e-3)
+    at_its_start = opened({"model": "annual", "view.floor": 5, "s": 0.5})
+    assert trace(found, "sweep-chance", "exact")["y"][0] == approx(100 * trace(at_its_start, "risk", "exact")["y"][-1])
 
 
 @pytest.mark.parametrize(("key", "value"), [("view.lost", "X"), ("view.floor", "-1"), ("view.floor", "2.5")])

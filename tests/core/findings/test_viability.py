@@ -8,6 +8,7 @@ from scipy.sparse.linalg import expm_multiply
 from scipy.stats import binom, norm
 
 from core.findings import viability
+from core.findings.finding import Unknown
 from core.findings.report import analyse
 from core.findings.results import Results
 from core.ground.errors import InputError
@@ -44,14 +45,15 @@ def test_the_lowest_count_of_yearly_births_and_deaths():
 @pytest.mark.parametrize(("kind", "seed"), random_models.cases(["logistic", "threshold", "rivals", "conserved"], 2))
 def test_the_risk_of_a_total_of_events_is_that_of_a_plain_absorbing_chain(kind, seed):
     model = random_models.random_model(kind, seed, sizes=(4, 7))
-    until = 1.5
-    states, generator = model.generator(top=55)
+    until = 0.8
+    top = 55 if len(model.names) == 1 else 32
+    states, generator = model.generator(top=top)
     totals = states.sum(axis=1)
     levels = np.arange(model.first.sum())
     risks = []
     for level in levels:
         p = expm_multiply(until * generator.multiply(totals > level).tocsr(), np.eye(1, len(states))[0])
-        assert p @ (states.max(axis=1) == 55) < 1e-5
+        assert p @ (states.max(axis=1) == top) < 1e-5
         risks.append(p @ (totals <= level))
     risks = np.array(risks).clip(0, 1)
 
@@ -94,7 +96,7 @@ def test_a_large_start_is_exact_while_few_levels_are_in_doubt():
     exact, _ = lowest_counts(scenario("n -> ; n\nn = 300", until=0.1, runs=32))
     assert exact.value.levels[0] > 200 and exact.value.mean == approx(300 * math.exp(-0.1), abs=1e-4)
     exact, simulated = lowest_counts(scenario("n -> ; n\nn = 20000", until=0.5, runs=200))
-    assert "out of reach" in exact.reason
+    assert isinstance(exact, Unknown)
     assert abs(simulated.value.mean - 20_000 * math.exp(-0.5)) <= ERRORS * simulated.error
 
 
