@@ -19,7 +19,7 @@ from core.findings import typical
 from core.findings.finding import Known
 from core.findings.typical import Quantiles
 from core.ground.arrays import Floats
-from core.ground.numbers import readable
+from core.ground.numbers import readable, with_error
 
 _KEY_OF_OUTPUT = "view.bands"
 _MOST_WITH_BANDS = 2  # outputs: of more, only the chosen one has them
@@ -95,7 +95,7 @@ def traces_and_heights(view: View) -> tuple[list[Json], list[Floats]]:
                 heights.append(runs)
         for found in reversed(ready):
             is_best = found is ready[0]
-            line = _median(view, style, found, in_legend=style.output == chosen)
+            line = _median(view, style, found, _name(found, is_best) if style.output == chosen else None)
             # The bands have their own edges in the CSV.
             levels = (0.5,) if is_best and style in with_bands and found.basis != "simulated" else typical.BANDS
             line = figure.with_csv(line, *bands.csv_series(view.times, found, levels, csv_prefix(view, style.output)))
@@ -109,7 +109,7 @@ def traces_and_heights(view: View) -> tuple[list[Json], list[Floats]]:
 
 def _bands(view: View, style: Style, found: Known[Quantiles], in_legend: bool) -> list[Json]:
     """Return an output's two bands. The legend says so while they are only the bell curve's."""
-    name = "predicted 50 % and 90 %" if found.basis == "predicted" else "middle 50 % and 90 %"
+    name = "predicted 50 %, 90 %" if found.basis == "predicted" else "middle 50 %, 90 %"
     traces = bands.bands(view.times, found, name if in_legend else None, style.theory, csv_prefix(view, style.output))
     if found.basis == "simulated":  # the median's series have these edges, with their precision
         return [figure.not_in_csv(trace) for trace in traces]
@@ -127,11 +127,17 @@ def _heights_of_bands(view: View, found: Known[Quantiles]) -> Floats:
     return np.asarray(edges.clip(-furthest, furthest))
 
 
-def _median(view: View, style: Style, found: Known[Quantiles], in_legend: bool) -> Json:
+def _name(found: Known[Quantiles], is_best: bool) -> str:
+    """Return a median's entry in the legend, which has room for the noun only once. A bell curve's is its mean."""
+    if found.basis == "predicted":
+        return "predicted mean"
+    return f"{found.basis} median" if is_best else found.basis
+
+
+def _median(view: View, style: Style, found: Known[Quantiles], name: str | None) -> Json:
     """Return one method's median."""
     colour = {"predicted": style.theory, "exact": style.exact, "simulated": style.simulated}[found.basis]
-    name = "predicted mean" if found.basis == "predicted" else found.basis  # a bell curve's median is its mean
-    trace = bands.median(view.times, found, name if in_legend else None, colour, csv_prefix(view, style.output))
+    trace = bands.median(view.times, found, name, colour, csv_prefix(view, style.output))
     if "marker" in trace:
         trace["marker"]["symbol"] = style.symbol
     return trace
@@ -179,17 +185,32 @@ def caption(view: View) -> str:
     if found.basis == "predicted":
         return f"A bell curve's median is its mean, so the predicted median{of_output} ends at {median}. {middle}"
 
+    interval = _interval_of_the_last_median(found.value, digits)
+    and_the_mean = _and_the_last_mean(view, found, output, digits)
+    return f"The {found.basis} median{of_output} ends at {median}{interval}{and_the_mean}. {middle}"
+
+
+def _interval_of_the_last_median(found: Quantiles, digits: int) -> str:
+    """Return a simulated median's confidence interval in brackets, or nothing if it has none that would show."""
+    if found.low is None or found.high is None:
+        return ""
+    column = found.levels.index(0.5)
+    low, high = found.low[-1, column], found.high[-1, column]
+    if not np.isfinite(high - low):
+        return " (from very few runs)"
+    if readable(low, digits) == readable(high, digits):
+        return ""
+    return f" (95 % interval {readable(low, digits)} to {readable(high, digits)})"
+
+
+def _and_the_last_mean(view: View, found: Known[Quantiles], output: int, digits: int) -> str:
+    """Return a clause on where the mean ends, by the median's own method, or nothing if too few survive to say."""
     source = view.exact if found.basis == "exact" else view.ensemble
     assert source
-    mean = overlays.curve(view, source, "mean", output).values[-1]
-    if found.value.low is not None and found.value.high is not None:
-        bounds = np.array([found.value.low[-1, 2], found.value.high[-1, 2]])
-        if np.isfinite(bounds).all():
-            median += f" (95 % interval {readable(bounds[0], digits)} to {readable(bounds[1], digits)})"
-        else:
-            median += " (from very few runs)"
-    and_the_mean = f" and the mean at {readable(mean, digits)}" if np.isfinite(mean) else ""
-    return f"The {found.basis} median{of_output} ends at {median}{and_the_mean}. {middle}"
+    means, errors = overlays.curve(view, source, "mean", output)
+    if np.isnan(means[-1]):
+        return ""
+    return f" and the mean at {readable(means[-1], digits) if errors is None else with_error(means[-1], errors[-1])}"
 
 
 def _digits(quantiles: Floats) -> int:

@@ -32,7 +32,7 @@ def test_the_bands_are_exact_once_that_is_ready_and_one_simulation_serves_every_
 
 def test_while_a_slider_moves_the_bands_are_the_bell_curve_s_and_say_so():
     found = drawn(FOUNDERS, Effort.QUICK)
-    assert trace(found, "mean", "predicted 50 % and 90 %")["y"].min() == 0
+    assert trace(found, "mean", "predicted 50 %, 90 %")["y"].min() == 0
     assert last_values(found)["predicted 95 % quantile"] == pytest.approx(184.985, abs=0.01)
 
 
