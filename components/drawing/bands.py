@@ -41,7 +41,7 @@ def csv_series(times: Floats, found: Known[Quantiles], levels: Sequence[float], 
 def bands(times: Floats, found: Known[Quantiles], name: str | None, colour: str, prefix: str = "") -> list[Json]:
     """Return the 90 % band and the 50 % band, which share one entry in the legend. Times with no value are left out."""
     has_value = np.isfinite(found.value.at(0.5))
-    traces = []
+    traces: list[Json] = []
     for low, high in _EDGES:
         edges = found.value.at(low)[has_value], found.value.at(high)[has_value]
         band = figure.band(times[has_value], *edges, None if traces else name, colour)

@@ -81,7 +81,7 @@ def _quantile_columns(scenario: "Scenario", method: str, answer: "Moments", leve
         warn(of_gaussian_quantiles(scenario, levels))
     elif method != "exact":
         note(precision_of_the_runs(scenario, by_output))
-    columns = {}
+    columns: dict[str, Floats] = {}
     for name, found in zip(outputs, by_output, strict=True):
         columns |= {typical.column_name(name, level): found.at(level) for level in levels}
     return columns

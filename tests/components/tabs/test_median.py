@@ -44,6 +44,7 @@ def test_a_total_can_have_the_bands():
     assert not drawn({"model": "stages"}, Effort.QUICK)["options"]
 
 
+@pytest.mark.slow
 def test_the_survivors_have_their_own_median():
     found = drawn({**FOUNDERS, "view.survivors": 1, "view.diffusion": 1, "sim.runs": 64})
     assert last_values(found)["exact 5 % quantile"] > 0 and "survivors" in found["panels"]["mean"]["title"]
