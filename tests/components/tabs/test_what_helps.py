@@ -27,6 +27,7 @@ def compared(now, *pins):
     return found, found["panels"]["compare-options"]["table"][1:]
 
 
+@pytest.mark.slow
 def test_the_best_change_and_the_smallest_start_are_named():
     found = asked({**BIRDS, "sim.until": 20})
     assert said(found).startswith("Increasing survival s to 0.77 helps most: the risk falls from 2.03 %")
@@ -53,6 +54,7 @@ def test_risks_near_zero_and_one_get_no_winner():
 
 
 def test_few_runs_name_no_winner():
+    assert "0 of 20 runs are lost" in said(asked({**WEATHER, "mu": 2, "sim.runs": 20}))
     assert "No change was seen to lower it by more than the error" in said(asked({**WEATHER, "sim.runs": 100}))
 
 
@@ -62,6 +64,7 @@ def test_a_bad_level_is_blamed_on_its_box():
     assert caught.value.field == "view.under"
 
 
+@pytest.mark.slow
 def test_an_epidemic_is_not_helped():
     assert "help-ranking" not in drawn({"model": "sir", "view.tab": "sweep", "view.help": 1}, Effort.QUICK)["panels"]
 

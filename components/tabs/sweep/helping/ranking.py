@@ -68,6 +68,8 @@ def answer(view: View) -> Answer:
         return sentence("There is no risk to lower here." if isinstance(found, Absent) else "The risk is not known.")
     ranked = found.value
     now = risk_in_figures(ranked.now)
+    if ranked.now.basis == "simulated" and ranked.now.value == 0:
+        return sentence("As things are, {} are lost, so the runs can show no gain.", now)
     if ranked.now.value < NEGLIGIBLE:
         return sentence("The risk is {} as things are, so there is little to gain.", now)
     if not ranked.effects:
