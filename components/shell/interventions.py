@@ -35,7 +35,7 @@ def controls(model: Model, query: Query, duration: float, parameters: Mapping[st
     in_use = [prefix for prefix in PREFIXES if query.get(f"{prefix}.kind", "none") != "none"]
     if not in_use:
         return [_kind_menu(model, PREFIXES[0], "Intervention")]
-    parts = []
+    parts: list[Component] = []
     for number, prefix in enumerate(in_use, start=1):
         name = f"Intervention {number}" if len(in_use) > 1 else "Intervention"
         group = [_kind_menu(model, prefix, name), *_details(model, query, prefix, duration, parameters)]

@@ -15,6 +15,6 @@ test("a step names its bad patches, who moved, and the patches that emptied or f
 
 test("the weather of a patch that is not in use is not told", () => {
   const step = (bad) => ({ state: [5, 0, 0], bad, moves: [still, still, still] });
-  assert.equal(patchesInWords(cast(1), 2, [4, 0, 0], step([0, 1, 1])), "Year 2 was an ordinary year. Now 5 in all.");
+  assert.equal(patchesInWords(cast(1), 2, [4, 0, 0], step([0, 1, 1])), "Year 2 had ordinary weather. Now 5 in all.");
   assert.equal(patchesInWords(cast(2), 2, [4, 0, 0], step([1, 1, 0])), "Year 2 was bad everywhere. Now 5 in all.");
 });

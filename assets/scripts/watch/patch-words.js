@@ -14,7 +14,7 @@ export const routes = ({ moves = [] }) =>
 
 function weather(cast, { bad }) {
   const struck = patchesInUse(cast).filter((k) => bad[k]);
-  if (!struck.length) return ` was an ordinary ${cast.unit}`;
+  if (!struck.length) return " had ordinary weather";
   if (cast.patches.number === 1) return ` was a bad ${cast.unit}`;
   if (struck.length === cast.patches.number) return " was bad everywhere";
   return ` was bad in ${listed(struck.map((k) => cast.species[k]))}`;
