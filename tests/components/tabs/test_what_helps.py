@@ -54,7 +54,7 @@ def test_risks_near_zero_and_one_get_no_winner():
 
 
 def test_few_runs_name_no_winner():
-    assert "0 of 20 runs are lost" in said(asked({**WEATHER, "mu": 2, "sim.runs": 20}))
+    assert "0 of 20 runs are lost" in said(asked({**WEATHER, "mu": 0.8, "sim.runs": 20}))
     assert "No change was seen to lower it by more than the error" in said(asked({**WEATHER, "sim.runs": 100}))
 
 
