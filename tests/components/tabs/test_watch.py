@@ -99,9 +99,8 @@ def test_every_model_of_steps_plays_its_ensemble_s_runs_in_all_three_scenes(name
     assert not one.get("small") and one["most"] < 400
     assert np.array_equal(one["states"], islands["paths"][2])
     assert np.array_equal(histogram["counts"][:25], islands["paths"][:, histogram["frame"], histogram["shown"]])
-    assert (
-        answered({key: value for key, value in query.items() if value != ""})[1][0] == one["states"][-1, one["shown"]]
-    )
+    end = one["states"][-1].sum() if "patches" in one else one["states"][-1, one["shown"]]
+    assert answered({key: value for key, value in query.items() if value != ""})[1][0] == end
 
 
 def test_a_long_run_of_steps_comes_in_pieces_that_join():
