@@ -71,9 +71,9 @@ class Picture:
     table: Sequence[Sequence[str]] = ()  # the first row is the heading
     form: Json | None = None  # the Data tab's form, which `assets/scripts/panels/data-forms.js` builds
     options: Sequence[Json] = ()  # menus and boxes, which `assets/scripts/controls/options.js` builds
-    switches: Sequence[Json] = ()  # in the title row: see `controls.title_switch`
     stage: Json | None = None  # the Watch tab's animation, which `assets/scripts/watch/stage.js` plays
     waiting: bool = False  # it has no traces yet but will have, so the page keeps its room
+    switches: Sequence[Json] = ()  # in the title row: see `controls.title_switch`
 
 
 # Sending a picture

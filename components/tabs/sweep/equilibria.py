@@ -58,7 +58,7 @@ def _has_only_zero(diagram: Diagram) -> bool:
     """Say whether every branch is at zero, so that the diagram would be a line along its own axis."""
     if _has_cycles(diagram) or any(branch.counts.any() for branch in diagram.branches):
         return False
-    return np.count_nonzero(np.isfinite(diagram.reached["growth from zero"])) > 1
+    return bool(np.isfinite(diagram.reached["growth from zero"]).sum() > 1)
 
 
 def _draw_growth(view: View, diagram: Diagram) -> Picture:
