@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core.ground.arrays import Floats, Integers
-from core.model.expression import OPERATIONS, Expression, Name, Number, lowered
+from core.model.expression import ONE, OPERATIONS, Call, Expression, Name, Number, lowered, names, walk
 
 LINEAR = 0  # x + y + r
 FUSED = 1  # x·R[c] + y + r
@@ -74,8 +74,9 @@ def compile_tape(
     `named` has intermediate values, each computed once. The formulas, and the later of those values, may read them.
     """
     compiler = _Compiler(variables, values)
+    deciding = _deciding_names(formulas, named) if named else set()
     for name, formula in (named or {}).items():
-        value = compiler.visit(lowered(formula))
+        value = compiler.visit(lowered(formula), as_written=name in deciding)
         if value.terms:
             scale, register = compiler.as_operand(value)
             value = _register(register).times(scale)
@@ -89,6 +90,25 @@ def compile_tape(
         scales=np.array([[scale for scale, _ in pair] for pair in results], dtype=float),
         variables=len(variables),
     )
+
+
+def _is_decision(node: Expression) -> bool:
+    """Say whether a node of a lowered formula is a floor or a comparison, which one rounding error can change."""
+    if not isinstance(node, Call):
+        return False
+    return node.operation == "floor" or (node.operation == "gate" and node.operands[0] == ONE)
+
+
+def _deciding_names(formulas: Sequence[Expression], named: Mapping[str, Expression]) -> set[str]:
+    """Return the names on which some floor or comparison depends, directly or through other named values."""
+    deciding: set[str] = set()
+    for formula in (*formulas, *named.values()):
+        for decision in filter(_is_decision, walk(lowered(formula))):
+            deciding.update(names(decision))
+    for name in reversed(list(named)):
+        if name in deciding:
+            deciding.update(names(named[name]))
+    return deciding
 
 
 class _Sum(NamedTuple):
@@ -143,8 +163,12 @@ class _Compiler:
         self.zero: _Operand = (0.0, self.register_of_one)  # for an operand that is not needed
         self.instructions: dict[tuple[float, ...], int] = {}
 
-    def visit(self, node: Expression) -> _Sum:
-        """Compile a lowered formula, which is one in the few operations that tapes have, and return its value."""
+    def visit(self, node: Expression, as_written: bool = False) -> _Sum:
+        """Compile a lowered formula, which is one in the few operations that tapes have, and return its value.
+
+        Inside a floor or a comparison, products and quotients are kept `as_written`. Rearranged, floor(n/49) would be 0
+        at n = 49, since 49 times the nearest float to 1/49 is below 1.
+        """
         if isinstance(node, Number):
             return _Sum(node.value, {})
         if isinstance(node, Name):
@@ -153,9 +177,12 @@ class _Compiler:
             if node.name in self.named:
                 return self.named[node.name]
             return _Sum(self.values[node.name], {})
-        operands = [self.visit(operand) for operand in node.operands]
+        as_written = as_written or _is_decision(node)
+        operands = [self.visit(operand, as_written) for operand in node.operands]
         x, y = operands[0], operands[-1]
         if x.terms or y.terms:
+            if as_written and node.operation in ("*", "/"):
+                return self.apply_as_written(node.operation, x, y)
             return self.apply(node.operation, x, y)
         constant = OPERATIONS[node.operation](*[operand.constant for operand in operands])
         return _Sum(float(constant), {})
@@ -183,6 +210,19 @@ class _Compiler:
                 condition = self.as_operand(_Sum(0.0, y.terms))  # the instruction itself adds the constant
                 return _register(self.emit(GATE, value, condition, r=y.constant))
         return _register(self.emit(_OPCODES[operation], self.as_operand(x), self.as_operand(y)))
+
+    def apply_as_written(self, operation: str, x: _Sum, y: _Sum) -> _Sum:
+        """Compile a product or a quotient as one instruction, so that it is rounded just as NumPy would round it."""
+        if operation == "/":
+            return _register(self.emit(DIVIDE, self.as_operand(x), self.as_operand(y)))
+        if not y.terms:
+            x, y = y, x
+        if not x.terms and x.constant == 0:
+            return x
+        scale, register = self.as_operand(y)
+        if scale != 1:
+            register = self.emit(LINEAR, (scale, register), self.zero)
+        return _register(self.emit(FUSED, self.as_operand(x), self.zero, c=register))
 
     def multiply(self, left: _Sum, right: _Sum) -> _Sum:
         """Compile the product of two values."""

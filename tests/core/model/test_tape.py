@@ -6,6 +6,7 @@ import sympy
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
+from core.model import grammar
 from core.model.expression import Name, call, evaluate
 from core.model.tape import compile_tape
 from core.theory.macroscopic.derivatives import values_and_gradients
@@ -45,3 +46,15 @@ def test_gradients_match_symbolic_derivatives(rate):
 def test_a_term_that_comes_up_twice_is_computed_once():
     shared = call("exp", call("*", Name("x"), Name("x")))
     assert len(compile_tape([shared, call("*", 2, shared)], ["x"], {}).code) == 2
+
+
+@pytest.mark.parametrize("text", ["floor(x/k)", "floor((x + 1)/k)", "ceil(3*x/k)", "x/k >= 1", "(x + 1)*0.1 == k/10"])
+def test_a_floor_or_a_comparison_is_not_changed_by_rounding(text):
+    written = grammar.formula(text)
+    inner = {"inner": written.operands[0]}
+    by_name = call(written.operation, Name("inner"), *written.operands[1:])
+    for k in (3, 7, 49, 98):
+        tapes = compile_tape([written], ["x"], {"k": k}), compile_tape([by_name], ["x"], {"k": k}, inner)
+        for x in np.arange(200.0):
+            for tape in tapes:
+                assert values_and_gradients(tape, np.array([x]))[0][0] == evaluate(written, {"x": x, "k": k})
