@@ -20,12 +20,26 @@ from core.formats import disturbances, link
 from core.ground import limits
 from core.ground.numbers import percent, readable
 from core.model import clipping
+from core.model.assignments import is_made_up
 from core.model.catalog import Model, Shock
-from core.model.expression import ONE, Call, Expression, Name, Number, evaluate, names, product, simplified, substitute
+from core.model.expression import (
+    ONE,
+    Call,
+    Expression,
+    Name,
+    Number,
+    evaluate,
+    names,
+    product,
+    simplified,
+    substitute,
+    walk,
+)
 from core.model.grammar import formula as parse_formula
 from core.model.latex import typeset
 from core.model.network import Intervention, Network
 from core.model.parser import parse
+from core.model.statement import Setting
 from core.model.steps.parser import parse_steps
 from core.model.writing import settings_of
 from core.scenario import Environment
@@ -227,7 +241,7 @@ def _intervention_rows(intervention: Intervention, symbols: Mapping[str, str], b
         condition = rf"\mathrm{{every}}\ {condition}"
     changes = [
         (r",\ ".join(typeset(Name(target), symbols) for target in targets) + r" \leftarrow ", formula)
-        for targets, formula in settings_of(intervention)
+        for targets, formula in _with_draws_in_place(settings_of(intervention))
     ]
     in_one_row = rf"{condition}:\ " + r",\ ".join(lead + typeset(formula, symbols) for lead, formula in changes)
     if width(in_one_row) <= WIDTH:
@@ -236,6 +250,20 @@ def _intervention_rows(intervention: Intervention, symbols: Mapping[str, str], b
     for lead, formula in changes:
         latex_rows += breaker.rows("", formula, lead)
     return latex_rows
+
+
+def _with_draws_in_place(settings: list[Setting]) -> list[Setting]:
+    """Return a line's assignments, with each draw that the parser has named back in its place if it is used once."""
+    read = [node for _, formula in settings for node in walk(formula)]
+    in_place: dict[str, Expression] = {}
+    kept = []
+    for targets, written in settings:
+        formula = substitute(written, in_place)
+        if len(targets) == 1 and is_made_up(targets[0]) and read.count(Name(targets[0])) == 1:
+            in_place[targets[0]] = formula
+        else:
+            kept.append(Setting(targets, formula))
+    return kept
 
 
 def _with_numbers(formula: Expression, numbers: Mapping[str, Expression]) -> Expression:

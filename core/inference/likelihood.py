@@ -250,8 +250,11 @@ class Likelihood(CensusLikelihood):
         """Return the methods that apply to this model and these counts, the best first."""
         methods: list[Method] = []
         has_one_species = self.counts.shape[1] == 1
-        # The master equation follows only the size, so no intervention may set another value at random.
-        if has_one_species and not self.scenario.roles.stochastic.intersection(self.network.changed):
+        # The master equation follows only the size, so no intervention may set another value at random. Its
+        # windows of sizes take no other draw than a binomial.
+        is_random = self.scenario.roles.stochastic.intersection(self.network.changed)
+        has_only_binomials = all(each.has_only_binomials for each in self.network.interventions)
+        if has_one_species and has_only_binomials and not is_random:
             is_moderate = self.counts.max() <= MOST_EXACT_COUNT * self.counting.p
             if is_moderate and (self.network.is_constant or not self.scenario.environment):
                 methods.append("exact")

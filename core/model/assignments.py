@@ -21,6 +21,11 @@ WriteOut = Callable[[Expression, Mapping[str, Expression]], Expression]
 _ROOM_FOR_A_SUFFIX = 20  # letters
 
 
+def is_made_up(name: str) -> bool:
+    """Say whether a name is like those that are given here to draws which have none, such as poisson_draw."""
+    return name.rstrip("0123456789").endswith("_draw")
+
+
 class Assignments:
     """This sorts a line's assignments into the three parts that an `Intervention` keeps.
 

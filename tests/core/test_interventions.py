@@ -137,7 +137,7 @@ def test_temporaries_are_written_back():
         (f"{MOVE}\nat time >= 2: C = m", "Line 4: .*only what follows it in line 3"),
         ("m = binomial(A, 0.3), A = A - 1", "the rest of the line does not read it"),
         ("m = 1, m = m + 1, A = m", "sets m twice"),
-        ("A = 2*binomial(A, 0.3)", "name it first"),
+        ("A = 1\nat binomial(A, 0.3) > 1: A = 2", "cannot be used in a rate, a value or a condition"),
     ],
 )
 def test_a_misused_temporary_is_explained(line, words):

@@ -92,7 +92,7 @@ def _chances(model: Model) -> set[str]:
     """Return the parameters that the model's draws use as a chance."""
     if model.kind == "map":
         return uses.chances(model.program)
-    chances = [change.chance for intervention in model.network.interventions for change in intervention.assignments]
+    chances = [change.chance for intervention in model.network.at_lines for change in intervention.assignments]
     return {chance.name for chance in chances if isinstance(chance, Name)}.intersection(model.parameters)
 
 

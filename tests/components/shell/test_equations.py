@@ -16,7 +16,7 @@ from core.model.expression import TIME, evaluate
 from core.model.latex import symbol_parts
 from tests.scenarios import scenario
 
-EVENT_MODELS = {name: model for name, model in built_in().items() if model.kind == "events"}
+EVENT_MODELS = {name: model for name, model in built_in().items() if model.kind == "events" and not model.has_jumps}
 SPLIT_MODELS = [name for name, model in EVENT_MODELS.items() if "split" in model.parameters]
 FUNCTIONS = {"max": max, "min": min, "exp": math.exp, "sin": math.sin}
 LONG = """birth: n -> 2 n;  b*n*(1 + a*sin(2*n/K + a) + w1*n/K)*exp(-(n/K + a*n^2/K^2 + b))/(1 + a*n + b*n^2/K)
@@ -222,3 +222,9 @@ def test_a_long_intervention_has_a_row_for_each_change():
         "S -> R; S\nshot: at (time >= 1): m = binomial(S, 0.3), S = S - m, R = R + m\nat (R > 5): R = 0\nS = 9; R = 0"
     )
     assert [label for label, _ in rows(model, model.defaults)][1:] == ["shot", "", "", "", "at"]
+
+
+def test_a_jump_shows_its_rate_and_its_draw_where_it_was_written():
+    model = built_in()["bursts"]
+    shown_text = "".join("".join(tokens(json.loads(mathml))) for _, mathml in rows(model, model.defaults))
+    assert "rate(d+r)n/L:n←n+1+poisson(L-1)" in "".join(shown_text.split()).replace("\u2061", "")

@@ -11,7 +11,7 @@ from core.scenario import Scenario
 from tests.commands import output, rows
 from tests.scenarios import ERRORS, scenario
 
-EVENT_MODELS = [name for name, model in built_in().items() if model.kind == "events"]
+EVENT_MODELS = [name for name, model in built_in().items() if model.kind == "events" and not model.has_jumps]
 TIMED = """n -> 2 n; (1 + 0.5*cos(time) + log10(2))*n*(time < 9 || n > 3)
 n -> ; d*n^2
 d = 0.1; n = 20
