@@ -73,6 +73,7 @@ class Picture:
     options: Sequence[Json] = ()  # menus and boxes, which `assets/scripts/controls/options.js` builds
     stage: Json | None = None  # the Watch tab's animation, which `assets/scripts/watch/stage.js` plays
     waiting: bool = False  # it has no traces yet but will have, so the page keeps its room
+    on_top: bool = False  # whether its table holds the tab's answer, and so stands above the plots
     switches: Sequence[Json] = ()  # in the title row: see `controls.title_switch`
 
 

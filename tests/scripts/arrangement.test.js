@@ -42,3 +42,9 @@ test("present mode opens on at most two panels that have something to show", () 
   assert.deepEqual(presented(places, ["b"]), ["a", "c"]);
   assert.deepEqual(presented(arrange({ b: line }, 2), []), ["b"]);
 });
+
+test("a table that holds the answer stands above the plots, and stays there while results are to come", () => {
+  const expected = ["c top wide", "a lead", "b lead"];
+  assert.deepEqual(inWords(arrange({ a: plot, b: plot, c: { ...table, on_top: true } }, 2)), expected);
+  assert.deepEqual(inWords(arrange({ a: plot, b: plot, c: table }, 2, { c: "top" })), expected);
+});

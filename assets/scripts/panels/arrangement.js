@@ -1,5 +1,6 @@
 // How much room each of a tab's panels gets, and in what order they stand. styles/panels.css gives the sizes.
 //
+//   top     a table that holds the tab's answer, above all else
 //   lead    a main plot, which is large
 //   plot    any other plot
 //   table   a table or a form
@@ -10,16 +11,17 @@
 function contentOf(picture) {
   if (picture.stage) return "stage";
   if (picture.traces.length) return "plot";
+  if (picture.table.length && picture.on_top) return "top";
   if (picture.table.length || Object.keys(picture.form ?? {}).length) return "table";
   return "line";
 }
 
 // Set `isWide` on each place. Two neighbours share a row if they are in the same step and both or neither are leads.
-// Any other panel gets the whole width, as a line or a stage always does.
+// Any other panel gets the whole width, as a line, a stage or a top table always does.
 function fillRows(places) {
   let alone = null;
   for (const place of places) {
-    const canShare = place.kind !== "line" && place.kind !== "stage";
+    const canShare = !["line", "stage", "top"].includes(place.kind);
     const isLike = (other) => (other.kind === "lead") === (place.kind === "lead") && other.step === place.step;
     if (canShare && alone && isLike(alone)) {
       alone.isWide = false;
@@ -38,13 +40,14 @@ function fillRows(places) {
 // then keeps the room that it had, so that the page does not jump.
 export function arrange(pictures, lead, kindsBefore = {}) {
   let places = Object.entries(pictures).map(([id, picture]) => {
-    const content = contentOf(picture);
+    const staysOnTop = kindsBefore[id] === "top" && picture.table.length;
+    const content = staysOnTop ? "top" : contentOf(picture);
     const needsRoom = kindsBefore[id] ? ["lead", "plot"].includes(kindsBefore[id]) : picture.waiting;
     return { id, kind: content === "line" && needsRoom ? "plot" : content, step: picture.step };
   });
   if (places.every((place) => !place.step)) {
     for (const place of places.filter(({ kind }) => kind === "plot").slice(0, lead)) place.kind = "lead";
-    const rank = ({ kind }) => ({ lead: 0, line: 2 })[kind] ?? 1;
+    const rank = ({ kind }) => ({ top: -1, lead: 0, line: 2 })[kind] ?? 1;
     places = places.sort((a, b) => rank(a) - rank(b));
   }
   fillRows(places);

@@ -5,7 +5,7 @@ from urllib.parse import urlencode
 from dash.development.base_component import Component
 
 from components.drawing.panel import Tab, action
-from components.tabs.compare import management, mechanisms, pinned, summary
+from components.tabs.compare import management, mechanisms, moments, pinned, summary
 from core.model.catalog import Model, built_in
 
 
@@ -30,7 +30,7 @@ def _tools(model: Model) -> list[Component]:
 TAB = Tab(
     "compare",
     "Compare",
-    (pinned.MEAN, pinned.VARIANCE, management.PANEL, mechanisms.CURVES, mechanisms.LIMIT),
+    (moments.MEAN, moments.VARIANCE, management.PANEL, mechanisms.CURVES, mechanisms.LIMIT),
     offered=lambda model: bool(model.species),
     tools=_tools,
     question="How does this scenario differ from the ones that you pin?",

@@ -5,7 +5,7 @@ Every risk is of the danger that the page's link sets: whose loss is meant, and 
 
 from typing import NamedTuple
 
-from components.drawing.danger import danger, danger_controls, danger_in_words
+from components.drawing.danger import danger, danger_controls, danger_in_words, is_chosen
 from components.drawing.figure import Json, Picture
 from components.drawing.panel import Answer, Panel, sentence
 from components.drawing.risks import can_be_at_risk, risk_in_figures
@@ -55,6 +55,20 @@ def _options(view: View) -> list[Option]:
     return options
 
 
+def _comes_first(view: View) -> bool:
+    """Say whether the table stands above the plots: if the user has set the danger, or some risk is notable."""
+    if not _is_offered(view):
+        return False
+    return is_chosen(view) or any(option.risk and option.risk.value >= _NOTABLE_RISK for option in _options(view))
+
+
+def name_of(view: View, scenario: Scenario) -> str | None:
+    """Return a scenario's name in the table, or None unless the table stands above the plots."""
+    if not _comes_first(view):
+        return None
+    return next(option.name for option in _options(view) if option.scenario == scenario)
+
+
 def _danger_for(view: View, pin: Pin) -> Danger:
     """Return the page's danger as it applies to a pin. A model with other species has its own, at the same level."""
     chosen, model = danger(view), pin.scenario.model
@@ -89,7 +103,7 @@ def _draw(view: View) -> Picture:
     what = danger_in_words(view) if is_one_danger else f"falling to {readable(danger(view).level, 13)}"
     caption = f"The risk is of {what} by {by_when}. Changes are from the first row. "
     caption += "Counts are medians, with the middle 90 %."
-    return Picture(caption, table=rows, options=[*danger_controls(view), *_name_boxes(view)])
+    return Picture(caption, table=rows, options=[*danger_controls(view), *_name_boxes(view)], on_top=_comes_first(view))
 
 
 def _last_equally_long(view: View, options: list[Option]) -> bool:

@@ -1,4 +1,4 @@
-"""These two panels overlay the mean and the variance of the current scenario on those of the pinned ones.
+"""This module reads the pinned scenarios, and labels them and the current one for the plots.
 
 A pin is a scenario that the user has kept for comparison. It is stored as a link of its own inside the page's link,
 under the key `compare.1`, `compare.2`, and so on. That link also holds any name that the user has given it.
@@ -8,17 +8,14 @@ from typing import NamedTuple
 from urllib.parse import parse_qsl
 
 from components.drawing import figure
-from components.drawing.calendar import time_axis
-from components.drawing.figure import Json, Picture
+from components.drawing.danger import danger
 from components.drawing.names import interventions_in_brief, left_out
-from components.drawing.panel import Panel
 from components.drawing.view import View, per_view
-from core.findings import over_time
 from core.findings.results import Results
 from core.formats import link
-from core.ground.arrays import Floats
 from core.ground.errors import InputError, LimitError
 from core.ground.numbers import readable
+from core.model.danger import TOTAL
 from core.scenario import Scenario
 
 MOST = len(figure.SERIES) - 1  # pins: each needs a colour, and the current scenario takes one
@@ -42,7 +39,7 @@ class Compared(NamedTuple):
 
     label: str
     results: Results
-    species: int
+    species: int  # or the total, by its position among the model's outputs
 
 
 @per_view
@@ -53,10 +50,20 @@ def compared(view: View) -> list[Compared]:
     current_name = next((name for each, name in pinned if each == current), "")
     shown = [(current, current_name), *((each, name) for each, name in pinned if each != current)]
     scenarios = [scenario for (scenario, _), _ in shown]
-    return [
-        Compared(name or _legend_label(scenario, species, scenarios), view.results.of(scenario), species)
-        for (scenario, species), name in shown
-    ]
+    found = []
+    for (scenario, species), name in shown:
+        count = _plotted_count(view, scenario, species)
+        found.append(Compared(name or _legend_label(scenario, count, scenarios), view.results.of(scenario), count))
+    return found
+
+
+def _plotted_count(view: View, scenario: Scenario, species: int) -> int:
+    """Return the position of the model's total if it reports one and the risks are of that, and else the species'."""
+    outputs = scenario.model.outputs
+    is_one_model = scenario.model.species == view.model.species
+    if is_one_model and TOTAL in outputs and danger(view).name == TOTAL:
+        return outputs.index(TOTAL)
+    return species
 
 
 @per_view
@@ -86,7 +93,7 @@ def _legend_label(scenario: Scenario, species: int, all_shown: list[Scenario]) -
     """Return the model's name, followed by whatever tells this scenario from the others of the same model."""
     model = scenario.model
     same_model = [other for other in all_shown if other.model.text == model.text and other.model.name == model.name]
-    parts = [f"{model.name} {model.species[species]}" if len(model.species) > 1 else model.name]
+    parts = [f"{model.name} {model.outputs[species]}" if len(model.species) > 1 else model.name]
     if model.without:
         parts.append(left_out(model))
     for name, value in scenario.values.items():
@@ -99,58 +106,3 @@ def _legend_label(scenario: Scenario, species: int, all_shown: list[Scenario]) -
     if noise and any(other.environment != noise for other in same_model):
         parts.append(f"noise {readable(noise.sd)} on {noise.parameter} for {readable(1 / noise.beta)}")
     return ", ".join(parts[:_MOST_LABEL_PARTS])
-
-
-def _simulated_moment(results: Results, times: Floats, moment: str, species: int) -> tuple[Floats, Floats, Floats]:
-    """Return the times, the simulated "mean" or "variance" at each, and its standard error.
-
-    Until there are runs the three arrays are empty, which still gives the scenario its entry in the legend.
-    """
-    ensemble = results.ensemble
-    if not ensemble:
-        return times[:0], times[:0], times[:0]
-    values = getattr(ensemble.value, moment)[:, species]
-    errors = getattr(ensemble.value, f"{moment}_error")[:, species]
-    return times, values, errors
-
-
-def _draw_overlay(view: View, moment: str) -> Picture:
-    """Draw the "mean" or the "variance" of every scenario over time, predicted as a line and simulated as dots."""
-    shown = compared(view)
-    traces = []
-    final_values = []
-    for (label, results, species), colour, symbol in zip(shown, figure.SERIES, figure.SYMBOLS, strict=False):
-        scenario = results.scenario
-        times, predicted = figure.over_time(scenario.shown_times, results.prediction, moment, species)
-        traces.append(figure.with_csv_name(figure.line(times, predicted, None, colour), f"{label} predicted"))
-        in_legend = f"{label} (now)" if scenario is view.scenario else label
-        dots = _simulated_moment(results, scenario.shown_times, moment, species)
-        traces.append(figure.with_csv_name(figure.simulated(*dots, in_legend, colour, symbol), f"{label} simulated"))
-        ending = over_time.predicted_ending(results, species)
-        final_values.append(final_value(getattr(ending.value, moment)) if ending else "no prediction")
-
-    layout = {
-        "xaxis": _shared_time_axis([each.results.scenario for each in shown]),
-        "yaxis": figure.axis(
-            moment, *figure.span(0, *map(figure.upper_ends, traces), *(trace["y"] for trace in traces)), pad=0.06
-        ),
-    }
-    order = ", in the legend's order" if len(shown) > 1 else ""
-    caption = f"Lines are predicted and dots simulated. The predicted {moment} at the end{order}: "
-    return Picture(f"{caption}{'; '.join(final_values)}.", traces, layout)
-
-
-def _shared_time_axis(scenarios: list[Scenario]) -> Json:
-    """Return a time axis for the longest of the scenarios. It names their step only if they all have the same one."""
-    until = max(scenario.until for scenario in scenarios)
-    first, *others = [time_axis(scenario.model, until) for scenario in scenarios]
-    return first if all(other == first for other in others) else figure.axis("time t", 0, until)
-
-
-def final_value(value: float) -> str:
-    """Write a mean or a variance, with a solver's error around zero shown as 0."""
-    return readable(round(value, 6))
-
-
-MEAN = Panel("compare-mean", "Means", lambda view: _draw_overlay(view, "mean"))
-VARIANCE = Panel("compare-variance", "Variances", lambda view: _draw_overlay(view, "variance"))

@@ -6,7 +6,8 @@ The current scenario is compared with the *pinned* ones, which the user has save
 from components.drawing.panel import Answer, sentence
 from components.drawing.view import View
 from components.tabs.compare import management
-from components.tabs.compare.pinned import Compared, compared, final_value
+from components.tabs.compare.moments import final_value
+from components.tabs.compare.pinned import Compared, compared
 from core.findings import cautions, over_time
 
 _ALIKE = 0.02  # values that differ by less than this share of the greatest are much the same

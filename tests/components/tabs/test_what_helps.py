@@ -92,3 +92,22 @@ def test_options_that_the_runs_cannot_tell_apart_have_no_safest():
 def test_options_of_different_durations_are_not_ranked():
     found, rows = compared({**BIRDS, "n": 2}, {**BIRDS, "n": 2, "sim.until": 5})
     assert "safest" not in said(found) and rows[1][1] == "followed to year 10"
+
+
+def test_the_table_stands_first_if_risks_matter_and_the_legend_then_has_its_names():
+    found, _ = compared({**BIRDS, "n": 2}, {**BIRDS, "n": 3}, {**BIRDS, "n": 4, "view.name": "Four"})
+    legend = [each["name"] for each in found["panels"]["compare-mean"]["traces"][1::2]]
+    assert found["panels"]["compare-options"]["on_top"]
+    assert legend == ["annual, n = 2 (now)", "annual, n = 3 (option 1)", "Four"]
+    safe, _ = compared({**BIRDS, "n": 40}, {**BIRDS, "n": 50})
+    assert not safe["panels"]["compare-options"]["on_top"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("chosen", "name", "start"), [({}, "total", 30), ({"view.lost": "A"}, "A", 10)])
+def test_reserves_are_compared_by_their_total_unless_the_risk_is_of_one(chosen, name, start):
+    reserves = {"model": "reserves", "sim.until": 3, "sim.runs": 100}
+    found, _ = compared({**reserves, **chosen}, {**reserves, "m": 0})
+    traces = found["panels"]["compare-mean"]["traces"]
+    assert [each["y"][0] for each in traces] == [start] * 4
+    assert all(each["name"].startswith(f"reserves {name},") for each in traces[1::2])
