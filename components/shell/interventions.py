@@ -18,7 +18,7 @@ from core.model.catalog import Control, Model
 
 _WHEN = {"once": "Once", "every": "At regular intervals", "random": "At random, like a fire"}
 _AMOUNTS = {
-    "survive": Control(label="Survival", unit="chance for each individual", slider=(0, 1)),
+    "survive": Control(label="Survival in it", unit="chance for each individual", slider=(0, 1)),
     "release": Control(label="Number released", unit="individuals", slider=(0, 500), whole=True),
     "change": Control(label="Multiplied by", unit="factor", slider=(0, 4)),
 }
@@ -49,7 +49,7 @@ def controls(model: Model, query: Query, duration: float, parameters: Mapping[st
 
 def _kind_menu(model: Model, prefix: str, name: str) -> Component:
     """Return the menu of what an intervention does."""
-    kinds = {"none": "None", "survive": "A share survives", "release": "Some are released"}
+    kinds = {"none": "None", "survive": "Crash or catastrophe", "release": "Some are released"}
     if model.parameters:
         kinds["change"] = "A parameter changes"
     return picker(f"{prefix}.kind", name, kinds, "none")

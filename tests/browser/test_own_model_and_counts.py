@@ -97,6 +97,7 @@ def test_a_crash_and_a_season_need_no_typing(visitor):
     page.get_by_text("Seasons and interventions").click()
     page.select_option('[data-key="at.kind"]', "survive")
     expect(page.locator("#figures")).to_contain_text("after t = 75")
+    expect(visitor.thumb("at.share")).to_be_in_viewport()
     visitor.thumb("at.share").press("Home")
     expect(page.locator("#figures")).to_contain_text("Equilibrium 0")
     visitor.thumb("season.swing").press("End")

@@ -34,3 +34,12 @@ test("pins outlast a change of model, and a ghost only a change of preset", () =
   assert.equal(carriedOver(before, { model: "a" }, [])["view.ghost"], "model=a");
   assert.deepEqual(carriedOver(before, { "compare.2": "model=c" }, []), { "compare.2": "model=c" });
 });
+
+test("the Extinction tab outlasts a change of model, and its level only a change of preset", () => {
+  const before = { model: "a", n: "3", "view.tab": "extinction", "view.floor": "5" };
+  const tabs = ["extinction", "sweep"];
+  assert.deepEqual(carriedOver(before, { model: "a", n: "9" }, tabs), { ...before, n: "9" });
+  assert.deepEqual(carriedOver(before, { model: "b" }, tabs), { model: "b", "view.tab": "extinction" });
+  assert.equal(carriedOver(before, { model: "a", "view.floor": "2" }, tabs)["view.floor"], "2");
+  assert.deepEqual(carriedOver(before, { model: "a", "view.tab": "sweep" }, tabs), { model: "a", "view.tab": "sweep" });
+});

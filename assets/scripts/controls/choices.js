@@ -7,6 +7,8 @@ import { withAnother, withoutOne } from "../link/interventions.js";
 import { carriedOver, matchingPreset, parse } from "../link/query.js";
 import { movedTo } from "./strength.js";
 
+let toReveal = null; // the prefix of the intervention whose new controls are on their way
+
 // Return the link of each preset in the menu, as a query string.
 export const presets = () => all("#preset option:enabled").map((option) => option.value);
 
@@ -19,10 +21,17 @@ function chosen(select) {
   } else if (/^at\d*\.kind$/.test(key) && select.value === "none") {
     address.open(withoutOne(address.query(), key.split(".")[0]));
   } else if (/^at\d*\.(kind|when)$/.test(key)) {
+    toReveal = key.split(".")[0];
     address.open({ ...address.query(), [key]: select.value });
   } else {
     address.set({ [key]: select.value });
   }
+}
+
+// Scroll the sidebar to the intervention that has just been chosen, since its sliders are often below the window.
+function revealIntervention() {
+  one(`[data-key="${toReveal}.kind"]`)?.closest(".intervention")?.scrollIntoView({ block: "nearest" });
+  toReveal = null;
 }
 
 // Return the items of a key that holds a list. A switch with `data-unless` is on unless its item is in that key's list.
@@ -58,7 +67,10 @@ delegate("change", "#preset", ({ value }) => {
   address.open(carriedOver(address.query(), parse(value), tabs));
 });
 actions.askWhatHelps = () => address.set({ "view.tab": "sweep", "view.help": "1" });
-actions.addIntervention = () => address.open(withAnother(address.query()));
+actions.addIntervention = () => {
+  toReveal = `at${all(".intervention").length + 1}`;
+  address.open(withAnother(address.query()));
+};
 actions.removeIntervention = (button) => address.open(withoutOne(address.query(), button.dataset.prefix));
 actions.openLink = (button) => address.open(parse(button.dataset.link));
 // Open the link again without the key that the button names, so that the key takes its default.
@@ -66,3 +78,4 @@ actions.forget = (button) => address.open({ ...address.query(), [button.dataset.
 
 on("change", showLink);
 on("controls", showLink);
+on("controls", revealIntervention);

@@ -44,13 +44,17 @@ export function matchingPreset(presets, query) {
 }
 
 // Return the query of a model or preset that has just been chosen, with what outlasts that choice. Pins and the
-// Compare tab do, since that is how two models are compared. So do the Watch tab and a lesson that is being written,
-// and a ghost outlasts a change of preset. `tabs` are the ids of the tabs that the chosen model has.
+// Compare tab do, since that is how two models are compared. So do the Watch and Extinction tabs and a lesson that
+// is being written. A ghost outlasts a change of preset, and so does the meaning of "lost" where risks are compared.
+// `tabs` are the ids of the tabs that the chosen model has.
 export function carriedOver(before, chosen, tabs) {
   if (Object.keys(chosen).some(isPin)) return chosen;
   const query = { ...chosen, ...only(before, isPin) };
   const tab = tabs.includes(before["view.tab"]) ? before["view.tab"] : null;
-  if (tab === "compare" || (tab === "watch" && !chosen["view.tab"])) query["view.tab"] = tab;
+  if (tab === "compare" || (["watch", "extinction"].includes(tab) && !chosen["view.tab"])) query["view.tab"] = tab;
+  if (["compare", "extinction"].includes(tab) && query["view.tab"] === tab && before.model === chosen.model) {
+    for (const key of ["view.lost", "view.floor"]) if (key in before) query[key] ??= before[key];
+  }
   const ghost = before["view.ghost"];
   if (ghost && !before["view.lesson"] && parse(ghost).model === chosen.model) query["view.ghost"] = ghost;
   if (before["view.lesson"] === "write") query["view.lesson"] = "write";
