@@ -11,7 +11,7 @@ export function onePopulation(cast, askForMore) {
   const { species, labels, until, room } = cast;
   const MOST_DOTS = 2000;
   const [times, events, chances, counts, rates] = [[], [], [], [], []];
-  const MOST_MARKS = 40; // of interventions, on the chart
+  const MOST_MARKS = 40; // of interventions, on the chart: a run that is known to have more gets none
   const causes = new Map(); // the name of the intervention that made a row, by that row
   const struck = []; // those of such rows that have been shown
   const isPatchy = room?.size <= MOST_DOTS && room.takers.length === species.length;
@@ -117,7 +117,7 @@ export function onePopulation(cast, askForMore) {
     );
     const across = { low: 0, high: view[0], title: "time t" };
     const { line, toX, toY } = axes(pen, chart, across, { high: view[1], whole: true, title: "count" });
-    for (const row of struck.length <= MOST_MARKS ? struck : []) {
+    for (const row of causes.size <= MOST_MARKS ? struck : []) {
       const fromBottomToTop = [0, view[1]].map((count) => [times[row], count]);
       line(fromBottomToTop, style("--muted"), 1, { dash: [4, 4] });
     }

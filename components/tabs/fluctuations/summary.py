@@ -12,7 +12,7 @@ import numpy as np
 from components.drawing.panel import Answer, sentence
 from components.drawing.view import View
 from components.tabs.fluctuations import steady, steps
-from core.findings import cautions, long_run, time_scales
+from core.findings import cautions, long_run, over_time, time_scales
 from core.findings.finding import WAITING, Absent
 from core.ground.numbers import readable
 from core.theory.equilibria.fluctuations import Fluctuations
@@ -20,6 +20,7 @@ from core.theory.equilibria.long_term_behaviour import Cycle, Runaway
 from core.theory.equilibria.stability import Equilibrium
 from core.theory.steps.fixed_points import FixedPoint
 
+_NEAR = 0.5  # individuals: a mean that is further from its equilibrium is still on its way
 _DECIMALS = 9  # anything smaller in a count or a variance is rounding error
 
 
@@ -121,4 +122,6 @@ def _why_none_at(view: View, equilibrium: Equilibrium) -> Answer:
         why = "but if chance shifts the counts, they need not come back"
     else:
         why = "where the theory gives no steady fluctuations"
-    return sentence(f"The predicted mean{whose} ends at {{}}, {why}.", count)
+    ending = over_time.predicted_ending(view.results, species)
+    is_there = ending and abs(ending.value.mean - equilibrium.state[species]) < _NEAR
+    return sentence(f"The predicted mean{whose} {'ends at' if is_there else 'heads for'} {{}}, {why}.", count)

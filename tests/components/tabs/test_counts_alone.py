@@ -25,7 +25,7 @@ def test_the_page_and_the_command_give_the_same_risk(tmp_path):
     assert trace(shown, "risk-from-counts", "95 %")["y"].max() == pytest.approx(100 * printed["interval"][1])
     reading = shown["panels"]["risk-from-counts"]["reading"]
     assert "by year 2040 is 33 %" in reading and "wide" in reading and "continuously" in reading
-    assert "falling to 20 is 33 %" in answer(BIRDS, query)
+    assert "falling to 20 by year 2040 is 33 %" in answer(BIRDS, query)
 
 
 @pytest.mark.slow

@@ -88,6 +88,7 @@ def test_where_the_theory_fails_the_answer_is_the_exact_one():
         ({"model": "strong-allee"}, "ends at 20, but that is unstable"),
         ({"model": "sir"}, "need not come back"),
         ({"e": 0.2}, "ends at 0, where nothing is left to fluctuate"),
+        ({"e": 0.2, "sim.until": 5}, "heads for 0, where nothing is left to fluctuate"),
         ({"model.text": ENRICHED, "K": 4000}, "never settles"),
         ({"model.text": "-> n; 5 + sin(time)\nn -> ; n\nn = 5"}, "rules may keep changing"),
         ({"model.text": "-> n; piecewise(90, n < 50, 10)\nn -> ; n\nn = 0"}, "does not apply"),
