@@ -8,6 +8,7 @@ from core.ground.arrays import Floats
 from core.ground.errors import NotApplicableError
 from core.model.catalog import OWN
 from core.scenario import Scenario
+from core.theory.macroscopic.noise_parts import catastrophe
 
 
 def why_no_plot_against_size(scenario: Scenario, state: Floats) -> str | None:
@@ -23,6 +24,8 @@ def why_no_plot_against_size(scenario: Scenario, state: Floats) -> str | None:
     try:
         family(scenario).check_scaling(scenario, state)
     except NotApplicableError:
+        if catastrophe(scenario):
+            return f"There is no plot against {size}: a catastrophe strikes a large population as hard as a small one."
         what = "the step's mean and noise" if scenario.model.kind == "map" else "the rates"
         return f"There is no plot against {size}: doubling it and the counts does not double {what}."
     return None

@@ -27,6 +27,7 @@ from core.scenario import Scenario
 from core.theory.equilibria.analysis import equilibrium_at
 from core.theory.equilibria.long_term_behaviour import Cycle, Runaway
 from core.theory.equilibria.stability import Equilibrium
+from core.theory.macroscopic.noise_parts import catastrophe
 from core.theory.steps.fixed_points import FixedPoint
 from core.theory.steps.projection import Projection
 
@@ -195,10 +196,15 @@ def _wkb_warnings(results: Results) -> list[str]:
 
 
 def _equilibrium_section(results: Results, equilibrium: Equilibrium) -> Report:
-    """Describe one equilibrium. Its demographic covariance is what it would have in a constant environment."""
+    """Describe one equilibrium. Its demographic covariance is what it would have in a constant environment.
+
+    With random catastrophes it has none, since those are neither demography nor environment.
+    """
     scenario = long_run.law(results)
     covariance = equilibrium.covariance
-    if scenario.environment:
+    if catastrophe(scenario):
+        demographic_covariance = None
+    elif scenario.environment:
         demographic_covariance = equilibrium_at(scenario.but(environment=None), equilibrium.state).covariance
     elif isinstance(equilibrium, FixedPoint) and covariance is not None:
         demographic_covariance = equilibrium.covariance_from(equilibrium.demographic)
@@ -311,6 +317,8 @@ def _add_risk_and_median_time(section: Report, results: Results, danger: Danger)
     section["ever"] = _value_or_note(chance_ever(results, danger), notes)
     if danger.level != 0 and section["log10_mean_time"] is not None:
         notes.append("The mean time and the survivors are those of falling to zero, and not to the floor.")
+    if section["risk"] == 0 and viability.needs_exactly_zero(results.scenario.model, danger):
+        notes.append(viability.NEVER_AT_ZERO)
     if section["risk"] is None or not danger.is_extinction:
         return
     share_in_doubt = extinction.in_doubt(results, danger.positions(results.scenario.model)[0])

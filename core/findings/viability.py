@@ -13,6 +13,7 @@ from core.findings import extinction
 from core.findings.finding import WAITING, Absent, Finding, Known, Unknown, attempt
 from core.findings.results import Results
 from core.ground.arrays import Floats
+from core.model.catalog import Model
 from core.model.danger import TOTAL as TOTAL
 from core.model.danger import Danger as Danger
 from core.simulation.lowest import Lows, lowest_counts
@@ -22,6 +23,10 @@ from core.theory.track import first_reaching
 MOST_LISTED = 1_000  # counts in a list of levels; a wider range is given on a grid
 _GRID_LEVELS = 101
 _SHARE_OF_A_BATCH = 0.4  # the runs get this much of the work that one batch of an ensemble may take
+NEVER_AT_ZERO = (
+    "A continuous value can shrink for ever and never be exactly 0, so a risk of 0 does not show that it is safe. "
+    "Ask about falling to a level above 0."
+)
 _NOT_COUNTS = Absent("The chance is exact only for whole counts.")
 
 
@@ -101,6 +106,11 @@ def is_lost_at_the_start(results: Results, danger: Danger) -> bool:
     if model.kind == "map" and not model.program.each_run.results.keys().isdisjoint(danger.species):
         return False
     return bool(scenario.start[danger.positions(model)].sum() <= danger.level)
+
+
+def needs_exactly_zero(model: Model, danger: Danger) -> bool:
+    """Say whether a continuous value is lost only at 0. If no run gets there, `NEVER_AT_ZERO` applies."""
+    return danger.level == 0 and not danger.is_of_counts(model)
 
 
 def may_return_from_zero(results: Results, danger: Danger) -> bool:

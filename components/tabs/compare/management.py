@@ -84,12 +84,21 @@ def _draw(view: View) -> Picture:
         name = f"{option.name} (now)" if is_current else option.name
         rows.append([name, changes, *_risk_cells(view, option), _typical_count(view, option)])
 
+    if _may_only_seem_safe(options):
+        view.notices.append(viability.NEVER_AT_ZERO)
+
     by_when = view.model.moment(view.scenario.until) if _last_equally_long(view, options) else "each one's own end"
     is_one_danger = all(option.danger == danger(view) for option in options)
     what = danger_in_words(view) if is_one_danger else f"falling to {readable(danger(view).level, 13)}"
     caption = f"The risk is of {what} by {by_when}. Changes are from the first row. "
     caption += "Counts are medians, with the middle 90 %."
     return Picture(caption, table=rows, options=[*danger_controls(view), *_name_boxes(view)])
+
+
+def _may_only_seem_safe(options: list[Option]) -> bool:
+    """Say whether some options are continuous and lost only at 0, and no run of any of those has got there."""
+    risks = [option.risk for option in options if viability.needs_exactly_zero(option.scenario.model, option.danger)]
+    return bool(risks) and all(risk and risk.value == 0 for risk in risks)
 
 
 def _last_equally_long(view: View, options: list[Option]) -> bool:
@@ -103,7 +112,8 @@ def _risk_cells(view: View, option: Option) -> list[str]:
     if risk is WAITING:
         return [_NOT_YET, _NOT_YET]
     if isinstance(risk, Absent):
-        return ["none", "it can return from 0"]
+        view.notices.append(f"“{option.name}” can return from 0. To compare its risk, type a level above 0.")
+        return ["–", "it can return from 0"]
     if not risk:
         view.notices.append(f"“{option.name}” has no risk in the table. {risk.reason}")
         return ["not known", "–"]
@@ -158,7 +168,7 @@ def answer(view: View) -> Answer | None:
     risks = [option.risk for option in options if option.risk]
     if not (len(risks) == len(options) > 1 and _last_equally_long(view, options)):
         return None
-    if max(risk.value for risk in risks) < _NOTABLE_RISK:
+    if max(risk.value for risk in risks) < _NOTABLE_RISK or _may_only_seem_safe(options):
         return None
 
     candidates = safest(risks)

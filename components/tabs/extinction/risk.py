@@ -16,6 +16,7 @@ from components.drawing.view import View
 from components.tabs.extinction import falling, words
 from components.tabs.overview.marks import Style, of_output, styles
 from core.findings import extinction
+from core.findings.ever import chance_ever
 from core.findings.finding import WAITING, Absent, Known
 from core.ground.arrays import Floats
 from core.ground.errors import NotApplicableError
@@ -75,7 +76,9 @@ def _draw_risk(view: View) -> Picture:
             )
         hint = "To see a risk, try fewer individuals or a longer duration."
         if len(names) == 1:
-            hint += f" {falling.ever_in_words(view)}"
+            ever = chance_ever(view.results, danger(view))
+            is_impossible = ever and ever.value == 0
+            hint = "It cannot happen later either." if is_impossible else f"{hint} {falling.ever_in_words(view)}"
         return Picture(_risk_caption(view, known_risks, ending=hint))
 
     traces: list[Json] = []

@@ -23,7 +23,7 @@ def draw(view: View) -> Picture:
     theory = steady.theory(view)
     if not theory.smooth:
         return _of_steps(view)
-    check_no_catastrophe(view.model.network)
+    check_no_catastrophe(view.scenario)
     noise = view.scenario.environment
     if noise is None:
         opening = f"The predicted variance of {readable(theory.variance)} is all demographic"

@@ -30,6 +30,7 @@ from core.ground.numbers import readable, with_error
 from core.hosting import solvers
 from core.model import catalog
 from core.scenario import Scenario
+from core.theory.macroscopic.noise_parts import catastrophe
 
 _FLATTENS_LEVEL = 60  # a curve that rises to this many times the long-run level presses it onto the axis
 _SMALLEST_LEVEL = 0.5  # a lower level than this is not worth a logarithmic axis
@@ -118,8 +119,8 @@ def _curve_of_other_model(view: View) -> list[Json]:
 
 
 def _demography_alone(view: View) -> list[Json]:
-    """Return the variance that is predicted without the environment's noise, or no trace if there is no such noise."""
-    if not view.scenario.environment:
+    """Return the variance that is predicted without the environment's noise, if there is such noise and no other."""
+    if not view.scenario.environment or catastrophe(view.scenario):
         return []
     prediction = view.results.of(view.scenario.but(environment=None)).prediction
     curve = figure.over_time(view.times, prediction, "variance", view.options.species)

@@ -6,6 +6,7 @@ None stands for what does not exist or is not known, and a `note` beside it says
 from typing import Any
 
 from core.findings.finding import Finding
+from core.findings.viability import NEVER_AT_ZERO, needs_exactly_zero
 from core.ground.errors import InputError, quoted
 from core.scenario import Scenario
 from core.sweeps.helping import smallest as search
@@ -47,9 +48,11 @@ def ranking_section(scenario: Scenario, trials: Trials) -> Report:
         }
         for effect in ranked.effects
     ]
+    is_never_at_zero = ranked.now.value == 0 and needs_exactly_zero(scenario.model, trials.danger)
     return {
         **_subject(scenario, trials),
         **_risk_fields(ranked.now),
+        **({"note": NEVER_AT_ZERO} if is_never_at_zero else {}),
         "best": ranked.leaders[0].lever.title if ranked.has_a_winner and not ranked.failures else None,
         "changes": changes,
         "at_zero": [lever.title for lever in ranked.at_zero],

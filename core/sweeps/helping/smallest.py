@@ -12,6 +12,7 @@ from itertools import combinations
 import numpy as np
 
 from core.findings.finding import WAITING, Finding, Known, Unknown
+from core.findings.viability import NEVER_AT_ZERO, needs_exactly_zero
 from core.ground.errors import InputError
 from core.ground.numbers import Range, readable
 from core.model.danger import TOTAL as TOTAL
@@ -225,4 +226,6 @@ def smallest(scenario: Scenario, trials: Trials, span: Span, level: float) -> Fi
     if not found.points:
         value, reason = next(iter(found.failures.items()))
         return Unknown(f"No value gave a risk. At {readable(value)}: {reason}")
+    if needs_exactly_zero(scenario.model, trials.danger) and not any(risk.value for _, risk in found.points):
+        return Unknown(NEVER_AT_ZERO)
     return Known(found, "exact" if all(risk.basis == "exact" for _, risk in found.points) else "simulated")

@@ -6,7 +6,7 @@ import numpy as np
 
 from core.ground.arrays import Floats
 from core.ground.errors import NotApplicableError
-from core.model.network import Network
+from core.model.expression import ZERO, Number, simplified, substitute
 from core.scenario import Scenario
 from core.theory.macroscopic.vector_field import Field, evaluate_law, other_variables_at
 
@@ -19,14 +19,30 @@ class NoiseParts(NamedTuple):
     is_linearised: bool = False  # every year is taken to differ little from the average one
 
 
-def check_no_catastrophe(network: Network) -> None:
-    """Raise `NotApplicableError` if a random jump takes a share of the population, or changes a parameter."""
-    for jump, moments in zip(network.jumps, network.jump_moments, strict=True):
+def catastrophe(scenario: Scenario) -> str | None:
+    """Return the label of the first random jump that takes a share of the population, or changes a parameter.
+
+    It is None if there is no such jump, or if the parameters give each one a rate of zero.
+    """
+    if not scenario.model.has_jumps:
+        return None
+    network = scenario.model.network
+    constants = {name: Number(value) for name, value in scenario.fixed.items()}
+    for jump, strike, moments in zip(network.jumps, network.strikes, network.jump_moments, strict=True):
+        if simplified(substitute(strike.rate, constants)) == ZERO:
+            continue
         if moments.scales_with_counts or not set(network.changed).isdisjoint(change.target for change in jump.changes):
-            raise NotApplicableError(
-                f'"{jump.label}" strikes the whole population at once. That is a third kind of noise, so the variance '
-                "is not divided into demography and environment."
-            )
+            return jump.label
+    return None
+
+
+def check_no_catastrophe(scenario: Scenario) -> None:
+    """Raise `NotApplicableError` if the scenario has a `catastrophe`."""
+    if label := catastrophe(scenario):
+        raise NotApplicableError(
+            f'"{label}" strikes the whole population at once. That is a third kind of noise, so the variance '
+            "is not divided into demography and environment."
+        )
 
 
 def noise_parts(scenario: Scenario, state: Floats, weights: Floats) -> NoiseParts:
@@ -36,7 +52,7 @@ def noise_parts(scenario: Scenario, state: Floats, weights: Floats) -> NoisePart
     with the standard deviation s and the rate of decay β, on which the growth depends with the slope g, acts over many
     spells like white noise that adds 2 g² s²/β.
     """
-    check_no_catastrophe(scenario.model.network)
+    check_no_catastrophe(scenario)
     law = evaluate_law(Field.of(scenario), state[None], other_variables_at(scenario, np.zeros(1)))
     demographic = float(weights @ law.noise[0] @ weights)
     noise = scenario.environment

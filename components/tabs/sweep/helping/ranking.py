@@ -6,7 +6,7 @@ A lever is a parameter, a start, or a setting of an intervention. A move is one 
 import numpy as np
 
 from components.drawing import figure
-from components.drawing.danger import danger_in_words
+from components.drawing.danger import danger, danger_in_words
 from components.drawing.figure import Json, Picture
 from components.drawing.names import letter
 from components.drawing.panel import Answer, Panel, sentence
@@ -14,6 +14,7 @@ from components.drawing.risks import NEGLIGIBLE, risk_in_figures
 from components.drawing.view import View, per_view
 from components.tabs.sweep.helping.asking import RANKING_ID, TABLE_ID, is_asked, trials, value_label
 from core.findings.finding import WAITING, Absent, Finding, Known
+from core.findings.viability import needs_exactly_zero
 from core.ground.arrays import Floats
 from core.ground.numbers import readable
 from core.sweeps.helping.levers import Lever
@@ -64,10 +65,14 @@ def answer(view: View) -> Answer:
     found = _ranking(view)
     if found is WAITING:
         return sentence("Trying a change of 10 % in each value…")
+    if isinstance(found, Absent) and danger(view).is_extinction:
+        return sentence("It can return from 0, so it does not count as extinct. Type a level above 0 to see a risk.")
     if not found:
-        return sentence("There is no risk to lower here." if isinstance(found, Absent) else "The risk is not known.")
+        return sentence("The risk is not known.")
     ranked = found.value
     now = risk_in_figures(ranked.now)
+    if ranked.now.value == 0 and needs_exactly_zero(view.model, danger(view)):
+        return sentence("No run is at exactly 0, but a continuous value can shrink for ever. Type a level above 0.")
     if ranked.now.basis == "simulated" and ranked.now.value == 0:
         return sentence("As things are, {} are lost, so the runs can show no gain.", now)
     if ranked.now.value < NEGLIGIBLE:
