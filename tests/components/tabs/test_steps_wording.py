@@ -23,5 +23,5 @@ def test_long_labels_on_the_narrow_plot_are_few():
 
 def test_watching_names_the_crash_and_its_draw():
     piece = single_run(view_of({"model": "annual", "at.kind": "survive", "at.time": "4.2"}), 1, 0)
-    assert piece["intervention"] == {"label": "crash", "step": 5}
+    assert piece["interventions"] == [{"label": "crash", "lasts": True, "steps": [5]}]
     assert piece["draws"][-1]["label"] == "n after the crash"

@@ -146,4 +146,4 @@ def test_a_change_among_unstable_equilibria_is_no_answer():
 @pytest.mark.parametrize("name", [name for name, model in built_in().items() if model.species and name != "sir"])
 def test_a_first_reply_does_not_guess(name):
     answer = said({"model": name, "sim.seed": 4321, "sim.until": 7}, Effort.QUICK)
-    assert answer.startswith("Looking for") and len(answer) <= 105
+    assert answer.startswith(("Looking for", "Working out")) and len(answer) <= 105

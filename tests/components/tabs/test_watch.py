@@ -62,7 +62,7 @@ def test_what_cannot_be_watched_says_why():
 def answered(query, effort=Effort.FULL):
     """The tab's answer as one sentence, and its figures as numbers."""
     pairs = drawn({**query, "view.tab": "watch"}, effort)["figures"]
-    return "".join(part for pair in pairs for part in pair), [int(figure) for _, figure in pairs if figure]
+    return "".join(part for pair in pairs for part in pair), [float(figure) for _, figure in pairs if figure]
 
 
 def test_the_answer_gives_the_ends_of_the_runs_that_are_played():
@@ -100,7 +100,9 @@ def test_every_model_of_steps_plays_its_ensemble_s_runs_in_all_three_scenes(name
     assert np.array_equal(one["states"], islands["paths"][2])
     assert np.array_equal(histogram["counts"][:25], islands["paths"][:, histogram["frame"], histogram["shown"]])
     end = one["states"][-1].sum() if "patches" in one else one["states"][-1, one["shown"]]
-    assert answered({key: value for key, value in query.items() if value != ""})[1][0] == end
+    assert answered({key: value for key, value in query.items() if value != ""})[1][0] == (
+        end if built_in()[name].is_count(built_in()[name].species[0]) else float(f"{end:.3g}")
+    )
 
 
 def test_a_long_run_of_steps_comes_in_pieces_that_join():
