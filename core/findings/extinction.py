@@ -166,6 +166,7 @@ def _solve_birth_and_death(results: Results, solver: Callable[..., Result], scen
     return attempt("exact", solve)
 
 
+@once
 def log10_mean_time(results: Results) -> Finding[float]:
     """Return log₁₀ of the exact mean time to extinction from the scenario's start."""
     return _solve_birth_and_death(results, results.family.mean_time, results.scenario)
@@ -173,6 +174,10 @@ def log10_mean_time(results: Results) -> Finding[float]:
 
 def log10_quasi_stationary(results: Results) -> Finding[Floats]:
     """Return log₁₀ of the long-run distribution of the surviving populations, for counts from 1 up."""
+    if results.scenario.model.has_jumps:  # the solver would first repeat the mean time's work, and fail as slowly
+        mean_time = log10_mean_time(results)
+        if isinstance(mean_time, Unknown) and mean_time is not WAITING:
+            return Unknown("The survivors' distribution needs a finite mean time to extinction to be known.")
     return _solve_birth_and_death(results, results.family.survivors, results.scenario)
 
 

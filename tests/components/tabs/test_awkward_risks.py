@@ -5,10 +5,12 @@ from urllib.parse import urlencode
 import pytest
 from pytest import approx
 
+from core.findings.extinction import log10_mean_time, log10_quasi_stationary
 from core.findings.report import analyse
-from core.findings.results import AtOnce
+from core.findings.results import AtOnce, Results
 from core.findings.viability import NEVER_AT_ZERO, Danger
 from core.ground import limits
+from core.ground.errors import LimitError
 from core.model.catalog import from_text
 from core.scenario import Scenario
 from core.sweeps.helping.report import ranking_section, smallest_section
@@ -76,3 +78,20 @@ def test_a_size_that_shrinks_for_ever_has_no_safe_start():
 def test_a_longer_duration_is_not_advised_where_extinction_is_impossible():
     caption = drawn({**DEATHS, "s": 1, "view.tab": "extinction"})["panels"]["risk"]["reading"]
     assert caption.endswith("It cannot happen later either.")
+
+
+def test_a_mean_time_that_is_out_of_reach_is_tried_only_once():
+    class Counting(AtOnce):
+        solvers = ()
+
+        def later(self, solver, *arguments, key):
+            self.solvers += (solver,)
+            if solver is results.family.mean_time:
+                raise LimitError("It needs too many counts.")
+            return solver(*arguments)
+
+    text = "n -> 2 n; n\nn -> ; 0.45*n\nat rate (1): n = binomial(n, 0.5)\nn = 5"
+    results = Results(Scenario.of(from_text(text)), Counting())
+    assert not (log10_mean_time(results) or log10_mean_time(results) or log10_quasi_stationary(results))
+    assert results.source.solvers.count(results.family.mean_time) == 1
+    assert results.family.survivors not in results.source.solvers
