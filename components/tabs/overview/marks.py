@@ -15,6 +15,7 @@ from components.drawing.names import species_in_words
 from components.drawing.view import View, per_view
 from core.findings import over_time
 from core.ground.arrays import Floats
+from core.model.danger import TOTAL
 from core.theory.macroscopic.switches import HeldError
 
 _EQUILIBRIUM_SYMBOLS = {"stable": "circle", "unstable": "circle-open", "neutral": "diamond-open"}
@@ -57,7 +58,12 @@ def styles(view: View) -> list[Style]:
 
 
 def is_in_background(view: View, style: Style) -> bool:
-    """Say whether an output is drawn with fewer marks. Of three or more, only the chosen species is drawn in full."""
+    """Say whether an output is drawn with fewer marks.
+
+    Of three or more, only the chosen species is drawn in full, and the total of a model of patches.
+    """
+    if view.model.patches and style.name == TOTAL:
+        return False
     return len(styles(view)) > 2 and style.output != view.options.species
 
 

@@ -8,7 +8,7 @@ from components.drawing.figure import Picture
 from components.drawing.panel import Panel, Tab
 from components.drawing.view import View
 from components.tabs.watch import outcome
-from components.tabs.watch.scenes import chosen
+from components.tabs.watch.scenes import chosen, counts_the_total
 
 
 def _draw_stage(view: View) -> Picture:
@@ -22,7 +22,7 @@ TAB = Tab(
     "Watch",
     (Panel("watch", "Watch", _draw_stage),),
     offered=lambda model: model.kind in ("events", "map"),
-    tools=species_picker,
+    tools=lambda model: [] if counts_the_total(model) else species_picker(model),
     headline=False,
     question="What does chance do to a population?",
     answer=outcome.answer,

@@ -24,7 +24,8 @@ from core.ground.errors import BusyError, InputError
 from core.ground.numbers import Range, plain
 from core.hosting import solvers
 from core.hosting.runner import runner
-from core.model.catalog import as_query
+from core.model.catalog import Model, as_query
+from core.model.danger import TOTAL
 from core.scenario import POINTS, Scenario
 from core.simulation.event_log import read_event_log
 from core.simulation.steps.runs import output_steps
@@ -151,12 +152,37 @@ def group_of_runs(scenario: Scenario, first_run: int) -> solvers.Job[Floats]:
     return solvers.job(_simulate_paths, scenario, ISLANDS, first_run, key=key)
 
 
+def counts_the_total(model: Model) -> bool:
+    """Say whether the islands and their histogram count all of a model's patches together."""
+    return bool(model.patches) and TOTAL in model.outputs
+
+
+def _counted(view: View) -> int:
+    """Return the position, among the model's outputs, of what the islands and their histogram count."""
+    return view.model.outputs.index(TOTAL) if counts_the_total(view.model) else view.options.species
+
+
+def _as_one_population(data: Json) -> Json:
+    """Return the islands' data with the patches of each run added up, as if they were one species."""
+    name = " + ".join(data["species"])
+    return data | {
+        "species": [name],
+        "nouns": [f"{name}: all together"],
+        "is_count": [True],
+        "shown": 0,
+        "predicted": data["predicted"].sum(axis=0, keepdims=True),
+        "paths": data["paths"].sum(axis=2, keepdims=True),
+    }
+
+
 def _islands(view: View, first_run: int) -> Json:
     """Return a group of runs, and for each the index of the time when the chosen species is first extinct, or −1."""
     scenario = view.scenario
     paths = group_of_runs(scenario, first_run).result()
     states = paths.reshape(-1, paths.shape[2]).T  # a column for each run at each time
-    is_extinct = scenario.extinct(states, np.tile(scenario.times, ISLANDS))[view.options.species].reshape(ISLANDS, -1)
+    by_species = scenario.extinct(states, np.tile(scenario.times, ISLANDS))
+    is_extinct = by_species.all(axis=0) if counts_the_total(view.model) else by_species[view.options.species]
+    is_extinct = is_extinct.reshape(ISLANDS, -1)
     first_extinct = [int(run.argmax()) if run.any() else -1 for run in is_extinct]
     return {"offset": first_run, "paths": paths[:, :, : len(scenario.start)], "lost": first_extinct}
 
@@ -177,15 +203,16 @@ def _histogram(view: View, first_run: int, frame: int) -> Json:
     Bin 0 holds zero alone. Each other bin holds `width` counts, the first of them from `low` + 1.
     """
     scenario = view.scenario
-    species = view.options.species
-    exact = view.exact
+    species = _counted(view)
+    is_total = counts_the_total(view.model)
+    exact = None if is_total else view.exact  # it has the distribution of each species only
     key = (scenario.theory_key, scenario.seed, species, first_run)
     counts = solvers.job(_simulate_for_histogram, scenario, species, first_run, key=key).result()[:, frame]
-    if not view.model.is_count(view.model.species[species]):
+    if not (is_total or view.model.is_count(view.model.species[species])):
         return _continuous_histogram(view, counts, frame)
 
     # A bin's width is a multiple of the step in which the count moves, or of the exact solution's own bins.
-    unit = int(view.model.steps[species])
+    unit = 1 if is_total else int(view.model.steps[species])
     must_show = [counts.min(), counts.max()]
     if exact:
         unit = int(exact.histogram.width[frame, species])
@@ -202,7 +229,7 @@ def _histogram(view: View, first_run: int, frame: int) -> Json:
         "width": width,
         "bins": len(edges),
         "counts": counts,
-        "zero_name": view.zero_name,
+        "zero_name": "at zero" if is_total else view.zero_name,
     }
     if exact:
         counts_below, probabilities = _exact_bins(exact, frame, species)
@@ -232,7 +259,7 @@ def _continuous_histogram(view: View, values: Floats, frame: int) -> Json:
 
 def _gaussian(view: View, frame: int, edges: Floats) -> Floats | None:
     """Return the predicted probability of each bin, with NaN for bin 0, or None if no bell curve is predicted."""
-    species = view.options.species
+    species = _counted(view)
     with suppress(InputError):  # runs can be watched even where the theory fails
         sd = view.predicted.sd[frame, species]
         if sd > 0:
@@ -282,6 +309,8 @@ def scene(asked: Asked) -> Json:
             data |= play(view, run, asked.first)
         else:
             data |= _islands(view, first_of_group)
+            if counts_the_total(view.model):
+                data = _as_one_population(data)
         if name == "histogram":
             default_frame, last_frame = _default_frame(view), view.scenario.points - 1
             data |= _histogram(

@@ -162,3 +162,9 @@ def test_why_speaks_of_steps_and_adds_up(model):
             for _, numbers in equations:
                 if numbers.count("= ") == 2:
                     assert_adds_up(numbers)
+
+
+@pytest.mark.slow
+def test_the_total_of_reserves_has_its_simulated_dots():
+    traces = drawn({"model": "reserves", "sim.until": 3, "sim.runs": 100})["panels"]["mean"]["traces"]
+    assert [each["y"][0] for each in traces if each["mode"] == "markers" and len(each["y"])] == [10, 30]

@@ -126,3 +126,14 @@ def test_a_continuous_species_is_never_rounded_and_does_not_die_at_zero():
     pairs = drawn({**WALK, "view.tab": "watch", "view.scene": "islands"}, Effort.FULL)["figures"]
     said = [float(figure.replace("−", "-")) for _, figure in pairs if figure]
     assert said == pytest.approx([islands["paths"][:, -1].min(), islands["paths"][:, -1].max()], rel=5e-3)
+
+
+@pytest.mark.slow
+def test_the_islands_of_reserves_count_their_total():
+    query = {"model": "reserves", "m": "0", "sim.until": "20"}
+    total = shown(query, "histogram")
+    counts = batches(link.read(query), PAGE).paths(25, 0)[:, :, :3]
+    sums = counts.sum(axis=2)
+    assert total["species"] == ["A + B + C"] and (total["paths"][:, :, 0] == sums).all()
+    assert (total["counts"][:25] == sums[:, total["frame"]]).all()
+    assert [frame >= 0 for frame in total["lost"]] == list(sums[:, -1] == 0) != list(counts[:, -1, 0] == 0)
