@@ -82,7 +82,8 @@ def describe_value(model: Model, name: str, value: float) -> str:
 
 def describe_intervention(model: Model, shock: Shock) -> str:
     """Return a clause such as "50 of X are released at t = 5"."""
-    target = letter(model, shock.target) if shock.target else "every species"
+    everyone = "every species" if len(model.species) > 1 else "the population"
+    target = letter(model, shock.target) if shock.target else everyone
     if shock.kind == "survive":
         effect = f"{percent(min(shock.amount, 1))} of {target} survives a crash"
     elif shock.kind == "release":

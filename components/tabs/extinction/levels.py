@@ -12,12 +12,13 @@ from components.drawing.figure import Json, Picture
 from components.drawing.panel import Panel
 from components.drawing.view import View
 from components.tabs.extinction.topic import Topic, topic
-from core.findings import viability
+from core.findings import one_noise, viability
 from core.findings.finding import WAITING, Known
 from core.findings.viability import Minimum
 from core.ground.numbers import readable, with_error
 
 _WHAT_WOULD_HELP = "What would help? See the Sweep tab."
+_WHICH_NOISE = "Which noise causes the risk? See the Fluctuations tab."
 _VISIBLE_RISK = 1e-4  # a long run of levels with a smaller risk is left out of the plot
 _FEW_LEVELS = 8  # with no more than these, every count gets a tick
 
@@ -82,7 +83,7 @@ def _layout(view: View, lowest: Minimum) -> Json:
 
 
 def _caption(view: View, found: Known[Minimum]) -> str:
-    """Give the mean lowest count and how it is known, and then a caveat on zero or else where to ask what helps."""
+    """Give the mean lowest count and how it is known, and then a caveat on zero or where to ask next."""
     lowest = found.value
     if found.basis == "exact":
         mean = f"{readable(lowest.mean)} (exact)"
@@ -92,7 +93,9 @@ def _caption(view: View, found: Known[Minimum]) -> str:
     reaches_zero = lowest.levels[0] == 0 and lowest.risks[0] >= _VISIBLE_RISK
     if reaches_zero and viability.may_return_from_zero(view.results, danger(view)):
         opening += " It may return from 0."
-    return f"{opening} {_WHAT_WOULD_HELP}"
+    has_a_button = topic(view.model) is Topic.EXTINCTION  # it asks what would help
+    has_several_noises = len(one_noise.acting(view.scenario)) > 1
+    return f"{opening} {_WHICH_NOISE if has_a_button and has_several_noises else _WHAT_WOULD_HELP}"
 
 
 PANEL = Panel("risk-by-level", "Risk against the level", draw)

@@ -65,3 +65,13 @@ def test_a_catastrophe_among_events_is_not_called_demographic():
         "view.tab": "fluctuations",
     }
     assert "third kind of noise" in drawn(query, Effort.QUICK)["panels"]["colour"]["reading"]
+
+
+@pytest.mark.slow
+def test_the_extinction_tab_points_here_only_if_there_are_several_noises():
+    def caption(query):
+        birds = {"model": "annual", "sim.until": 5, "sim.runs": 100, "view.tab": "extinction"}
+        return drawn(birds | query)["panels"]["risk-by-level"]["reading"]
+
+    assert "Fluctuations tab" in caption({"at.kind": "survive", "at.when": "random"})
+    assert "Fluctuations tab" not in caption({})
