@@ -97,7 +97,8 @@ def test_every_model_of_steps_plays_its_ensemble_s_runs_in_all_three_scenes(name
     query = {"model": name, "view.run": 3, **(shown({"model": name}).get("small") or {})}
     one, islands, histogram = (shown(query, scene) for scene in scenes.SCENES)
     assert not one.get("small") and one["most"] < 400
-    assert np.array_equal(one["states"], islands["paths"][2])
+    counted = one["states"].sum(axis=1, keepdims=True) if "patches" in one else one["states"]
+    assert np.array_equal(counted, islands["paths"][2])
     assert np.array_equal(histogram["counts"][:25], islands["paths"][:, histogram["frame"], histogram["shown"]])
     end = one["states"][-1].sum() if "patches" in one else one["states"][-1, one["shown"]]
     assert answered({key: value for key, value in query.items() if value != ""})[1][0] == (
