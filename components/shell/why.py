@@ -17,6 +17,7 @@ from components.drawing.panel import attributes
 from components.drawing.view import View
 from components.tabs.watch.scenes import chosen
 from core.explanations.why import explain, terms
+from core.findings.odds import constant_odds
 from core.lessons.measures import Subject
 
 # These scenes of the Watch tab are explained at the first or the last plotted time, wherever the time bar is.
@@ -56,6 +57,8 @@ def _explain_panel(view: View, panel: str) -> Json:
     subject = Subject(view.results, view.options.species if all_species else 0, frame)
     if panel == "reach":
         subject = replace(subject, count=count_to_reach(view))
+        if odds := constant_odds(view.scenario, subject.goal):
+            scene = "even odds" if odds.value.are_even else "constant odds"
     whose = all_species[view.options.species] if all_species else ""
     if panel in _ABOUT_THE_DANGER:
         subject = replace(subject, species=danger(view).positions(view.model)[0], lost=danger(view))

@@ -22,6 +22,8 @@ from core.model.grammar import formula
 _SLOT = re.compile(r"\{([^{}:]+)(?::(\w+))?\}")  # its groups are the measure and the format
 _WHOLE_SLOT = re.compile(r"(\{[^{}]+\})")
 _PRINTED_SIGNS = {" * ": " × ", " / ": " ÷ ", " - ": " − ", "sqrt": "√", "^2": "²", "pi": "π"}
+_WHOLE_POWER = re.compile(r"\^(\d+(?:,\d{3})*)(?![\d.])")
+_TO_SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹", ",")
 _MOST_EQUATIONS = 2  # that are shown for one panel
 
 # Two sides count as equal if they agree to about the three digits that are shown, or are both all but zero.
@@ -130,6 +132,11 @@ def _with_printed_signs(text: str) -> str:
     return "".join(parts)
 
 
+def _with_raised_powers(text: str) -> str:
+    """Write each whole power that came from a slot, such as q^40, as a superscript."""
+    return _WHOLE_POWER.sub(lambda power: power[1].translate(_TO_SUPERSCRIPTS), text)
+
+
 def _holds(equation: Equation, subject: Subject) -> bool:
     """Return whether the equation's conditions are true of the subject, and its formula comes to its result."""
     equalities = [condition.split(" = ") for condition in equation.only]
@@ -192,7 +199,7 @@ def worked_equation(equation: Equation, subject: Subject) -> tuple[str, str] | N
         in_numbers = _in_numbers(equation, subject)
         if in_numbers is None:
             return None
-        return _fill_slots(equation.words, subject), in_numbers
+        return _with_raised_powers(_fill_slots(equation.words, subject)), _with_raised_powers(in_numbers)
     except BusyError:
         raise  # a busy server says nothing about whether the equation holds
     except InputError:

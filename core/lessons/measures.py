@@ -18,6 +18,7 @@ from core.findings import extinction, long_run, one_noise, outbreak, over_time, 
 from core.findings.ever import chance_ever
 from core.findings.finding import required
 from core.findings.flows import Flows, at_equilibrium, on_the_way
+from core.findings.odds import Odds, constant_odds
 from core.findings.peaks import Bins
 from core.findings.results import Results
 from core.findings.stages import lasting_stage_growth
@@ -81,6 +82,11 @@ class Subject:
         """The goal of reaching the count that the link names, or else the count that the page would suggest."""
         count = reach.usual_count(self.results, self.species) if self.count is None else self.count
         return reach.goal_of(self.scenario, self.species, count)
+
+    @property
+    def odds(self) -> Odds:
+        """The odds of a loss against a gain, which must be the same at every count on the way to the goal."""
+        return required(constant_odds(self.scenario, self.goal))
 
     @property
     def flows_now(self) -> Flows:
@@ -285,6 +291,10 @@ def _chance_of_reaching(subject: Subject, before_zero: bool) -> float | None:
 
 _REACHING_A_COUNT: dict[str, _Measure] = {
     "count to reach": lambda subject: subject.goal.count,
+    "count at the start": lambda subject: subject.scenario.start[subject.species],
+    "gains at the start": lambda subject: subject.odds.gains,
+    "losses at the start": lambda subject: subject.odds.losses,
+    "odds of a loss": lambda subject: subject.odds.ratio,
     "chance of reaching": lambda subject: required(reach.hitting_probability(subject.results, subject.goal)),
     "chance of reaching in time": lambda subject: required(reach.by_the_end(subject.results, subject.goal)),
     "chance of ever reaching": partial(_chance_of_reaching, before_zero=False),
