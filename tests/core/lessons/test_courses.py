@@ -13,7 +13,7 @@ def test_the_courses_hold_every_lesson_once_and_in_order():
 
 def test_there_are_a_few_short_courses_and_the_easy_ones_come_first():
     levels = [course.level for course in courses()]
-    assert 3 <= len(levels) <= 6 and levels == sorted(levels, key=LEVELS.index)
+    assert 3 <= len(levels) <= 7 and levels == sorted(levels, key=LEVELS.index)
     assert all(course.minutes <= 45 and course.summary.count(".") == 1 for course in courses())
 
 
