@@ -100,7 +100,7 @@ def _read(
         pair = linear.demographic / count, linear.environmental / count**2
         if not np.allclose(pair, (demographic, environmental), rtol=_NOTABLE_GAP, atol=0):
             note = f"The predicted variances approximate σ_d² and σ_e² by {' and '.join(map(readable, pair))}."
-            found = replace(_noting(found, note), caveat="Other panels approximate these.")
+            found = replace(_noting(found, note), caveat="The theory's own values differ.")
     return Known(found, "predicted")
 
 

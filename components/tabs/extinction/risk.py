@@ -77,8 +77,8 @@ def _draw_risk(view: View) -> Picture:
         hint = "To see a risk, try fewer individuals or a longer duration."
         if len(names) == 1:
             ever = chance_ever(view.results, danger(view))
-            is_impossible = ever and ever.value == 0
-            hint = "It cannot happen later either." if is_impossible else f"{hint} {falling.ever_in_words(view)}"
+            if ever:
+                hint = f"{hint} {falling.ever_in_words(view)}" if ever.value else "It cannot happen later either."
         return Picture(_risk_caption(view, known_risks, ending=hint))
 
     traces: list[Json] = []

@@ -21,8 +21,10 @@ from core.model.catalog import Model
 
 
 def _first(model: Model) -> tuple[str, ...]:
-    """Return the ids of the leading panels for a lone species. It cannot cycle, so its spectrum has little to add."""
-    return (memory.PANEL.id, size.PANEL.id) if len(model.species) == 1 else ()
+    """Return the ids of the panels that lead where they are offered."""
+    if len(model.species) == 1:  # it cannot cycle, so its spectrum has little to add
+        return (each_noise.PANEL.id, memory.PANEL.id, size.PANEL.id)
+    return (each_noise.PANEL.id,)
 
 
 def _only_if_steady(panel: Panel) -> Panel:

@@ -66,6 +66,7 @@ def draw(view: View) -> Picture:
 def _fan(view: View, x: Floats, spread: Known[Quantiles], risk: Finding[float], name: str, colour: str) -> list[Json]:
     """Return one case's bands and median at these x. The CSV has their true times, and the risk."""
     median = figure.line(x, spread.value.at(0.5), None, colour, "dash" if spread.basis == "exact" else "dot")
+    median["series"] = f"{name}: median"
     median["tips"] = [
         f"{name}, {view.model.moment(time)}: {spread.basis} median {readable(middle)}, and 90 % from "
         f"{readable(low)} to {readable(high)}"
