@@ -3,13 +3,13 @@
 import argparse
 from typing import Any
 
-from core.command import analyse, convert, fit, models, run, serve, spurious, sweep, worker
+from core.command import analyse, convert, derive, fit, models, run, serve, spurious, sweep, worker
 from core.ground.version import PROGRAM
 
 __all__ = ["PROGRAM", "parser"]
 
 # Each has ABOUT, add_options and execute. It imports its solvers inside execute, so that `--help` answers at once.
-_VERBS = (serve, worker, models, run, spurious, analyse, sweep, convert, fit)
+_VERBS = (serve, worker, models, run, spurious, analyse, sweep, derive, convert, fit)
 
 # argparse lets a flag be cut short while no other begins in the same way. So that a newer flag does not break scripts,
 # each of these older ones keeps its short forms: for `run`, --p means --points, although there is also --paths.
