@@ -162,6 +162,7 @@ function lessonEntry(name, index) {
 function courseEntry({ title, level, minutes, summary, lessons }) {
   const facts = `${level} · ${lessons.length} lessons · about ${5 * Math.round(minutes / 5)} minutes`;
   const head = element("summary", element("b", title), part("span", "facts", facts), part("span", "note", summary));
+  head.title = summary;
   return part("details", "course", head, ...lessons.map(lessonEntry));
 }
 
