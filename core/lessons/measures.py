@@ -227,6 +227,7 @@ _IN_STEPS: dict[str, _Measure] = {
 # greatest count at which it may lie.
 _EXACT_DISTRIBUTION: dict[str, _Measure] = {
     "exact mean": lambda subject: required(subject.results.exact).mean[subject.frame, subject.species],
+    "shortfall of the exact mean": lambda subject: measure("mean", subject) - measure("exact mean", subject),
     "exact variance": lambda subject: required(subject.results.exact).variance[subject.frame, subject.species],
     "exact sd": lambda subject: required(subject.results.exact).sd[subject.frame, subject.species],
     "peaks": lambda subject: len(subject.bins.peaks(subject.frame)),
