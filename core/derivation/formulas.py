@@ -7,9 +7,12 @@ species to a formula, and a matrix maps each to a vector. Whatever is None was n
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from core.model.expression import Expression, evaluate
-from core.scenario import Scenario
+
+if TYPE_CHECKING:  # the algebra's process has no need to load it
+    from core.scenario import Scenario
 
 Vector = Mapping[str, Expression]
 Matrix = Mapping[str, Vector]
@@ -120,7 +123,7 @@ class Formulas:
     environmental_variance: Expression | None = None
 
     # These are for steps alone. A value that is drawn once for each run stays in the formulas, under its name.
-    drawn_once: Mapping[str, Expression] = field(default_factory=dict)  # the mean of each such value
+    drawn_once: Mapping[str, Expression] = field(default_factory=dict)  # each, with its draws at their means
     # The theory's own step, with every draw at its mean. It is what `equilibria` rest on, and equals `drift`, `noise`
     # and `jacobian` unless a draw enters a later one in a way that is not linear.
     linearised_drift: Vector | None = None
@@ -135,7 +138,7 @@ class Formulas:
     gaps: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()  # sentences on what the formulas leave out, such as interventions and rounding
 
-    def values(self, scenario: Scenario) -> dict[str, float]:
+    def values(self, scenario: "Scenario") -> dict[str, float]:
         """Return a number for every name in the formulas but the time. Each species has its starting count."""
         values = dict(scenario.values)
         for name, formula in self.drawn_once.items():

@@ -63,6 +63,13 @@ TALLIES = 201 * (SPECIES + DERIVED)  # times × outputs at which a simulation's 
 PREDICTED_COUNT = 1e100  # a predicted value; this limit is compiled into a kernel
 THEORY_STEPS = 150_000  # evaluations of the equations in one integration
 
+# Algebra
+ALGEBRA_SECONDS = 10  # of processor time, for one model
+ALGEBRA_PATIENCE = 60  # seconds on the clock, which a busy machine may need for that
+ALGEBRA_BYTES = 2**29
+ALGEBRA_AT_ONCE = 2  # processes on one machine
+CLOSED_FORM = 160  # names, numbers and operations in the formula for an equilibrium or a covariance
+
 
 @dataclass(frozen=True)
 class Budget:
