@@ -43,8 +43,6 @@ class Term:
     numbers: str  # the same, with the sliders' numbers in place of the parameters
     text: str  # in symbols, as plain text for a terminal
     role: Role | None = None
-    formula: Expression | None = None  # the model's formula that it shows, with its sign, if it shows one
-    formula_in_numbers: Expression | None = None  # the one that `numbers` shows
 
 
 @dataclass(frozen=True)
@@ -54,6 +52,7 @@ class Equation:
     terms: tuple[Term, ...]
     label: str = ""  # plain text to show beside it, such as an event's name
     key: tuple[str, ...] = ()  # what it gives, for programs, such as ("noise", "x", "y")
+    formula: Expression | None = None  # what follows its last relation, if that is a formula in the model's names
 
     def latex(self, in_numbers: bool = False) -> str:
         """Return the LaTeX for the whole equation, on one line."""

@@ -44,11 +44,16 @@ def symbol_parts(name: str) -> tuple[str, str]:
     return _GREEK.get(stem, stem), _GREEK.get(subscript, subscript)
 
 
-def typeset(formula: Expression, symbols: Mapping[str, str], as_term: bool = False) -> str:
+def typeset(
+    formula: Expression, symbols: Mapping[str, str], as_term: bool = False, displayed: Mapping[str, str] | None = None
+) -> str:
     """Return the LaTeX for a formula. `symbols` gives other names to show in place of the model's own.
 
     With `as_term`, it gets any brackets that it needs in order to follow a plus or a minus sign. A key such as
     "poisson()" gives a mark to put before that function.
+
+    A formula with a line to itself can be `displayed`, which stacks its fractions. That argument has the finished LaTeX
+    for any of the names.
     """
 
     def part(node: Expression, at_least: int = _LOGIC) -> str:
@@ -61,6 +66,8 @@ def typeset(formula: Expression, symbols: Mapping[str, str], as_term: bool = Fal
         match node:
             case Number(value):
                 return _number(value)
+            case Name(name) if displayed and name in displayed:
+                return displayed[name], _ATOM
             case Name(name) if name == TIME:
                 return r"\mathrm{time}", _ATOM
             case Name(name):
@@ -75,6 +82,8 @@ def typeset(formula: Expression, symbols: Mapping[str, str], as_term: bool = Fal
                 return f"-{part(unsigned, _QUOTIENT)}", _SUM
             case Call("*", (left, right)):
                 return _product(part(left, _PRODUCT), part(right, _PRODUCT)), _PRODUCT
+            case Call("/", (numerator, denominator)) if displayed is not None:
+                return rf"\frac{{{part(numerator)}}}{{{part(denominator)}}}", _POWER
             case Call("/", (numerator, denominator)):
                 return f"{part(numerator, _PRODUCT)}/{part(denominator, _POWER)}", _QUOTIENT
             case Call("^", (base, exponent)):
@@ -125,7 +134,10 @@ def _number(value: float) -> tuple[str, int]:
 
 def _product(left: str, right: str) -> str:
     """Join the LaTeX of two factors with a thin space, or with a dot where digits or words would run together."""
-    needs_a_dot = right[0].isdigit() or right.startswith(r"\mathrm") or _ENDS_IN_A_WORD.search(left)
+    starts_with_a_digit = right.lstrip("{")[0].isdigit()
+    is_like_a_mixed_number = left[-1].isdigit() and right.startswith(r"\frac")
+    meets_a_word = right.startswith(r"\mathrm") or _ENDS_IN_A_WORD.search(left)
+    needs_a_dot = starts_with_a_digit or is_like_a_mixed_number or meets_a_word
     separator = r"\cdot " if needs_a_dot else r"\,"
     return left + separator + right
 
@@ -133,6 +145,6 @@ def _product(left: str, right: str) -> str:
 def _symbol(name: str) -> str:
     """Return the LaTeX for a name: a letter with any subscript, or else a word in upright type."""
     letter, subscript = symbol_parts(name)
-    if len(letter) > 1:
+    if len(letter) > 1 or letter == "_":
         letter = r"\mathrm{" + letter.replace("_", r"\_") + "}"
     return f"{letter}_{{{subscript}}}" if subscript else letter

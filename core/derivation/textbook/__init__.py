@@ -1,0 +1,1 @@
+"""This package writes the steps of a derivation, in the model's own symbols."""

@@ -1,0 +1,112 @@
+"""These functions tidy a formula for print, and keep its value."""
+
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+
+from core.model.expression import (
+    ONE,
+    ZERO,
+    Call,
+    Expression,
+    Number,
+    call,
+    names,
+    product,
+    simplified,
+    substitute,
+)
+
+
+def unsigned(formula: Expression) -> tuple[int, Expression]:
+    """Return the sign, 1 or −1, that a term starts with, and the term without it."""
+    match formula:
+        case Number(value) if value < 0:
+            return -1, Number(-value)
+        case Call("neg", (operand,)):
+            sign, rest = unsigned(operand)
+            return -sign, rest
+        case Call("*" | "/" as operation, (left, right)):
+            sign, rest = unsigned(left)
+            if rest is not left:
+                return sign, product(rest, right) if operation == "*" else call("/", rest, right)
+    return 1, formula
+
+
+def summands(formula: Expression) -> list[tuple[int, Expression]]:
+    """Return the terms of a sum, each with its sign. Any other formula is one term."""
+    match formula:
+        case Call("+", (left, right)):
+            return [*summands(left), *summands(right)]
+        case Call("-", (left, right)):
+            sign, term = unsigned(right)
+            return [*summands(left), (-sign, term)]
+    return [unsigned(formula)]
+
+
+def added(terms: Iterable[Expression]) -> Expression:
+    """Return the sum of some terms, without its zeros, and with a minus sign in place of a plus and a minus."""
+    total: Expression = ZERO
+    for term in terms:
+        sign, rest = unsigned(term)
+        if term != ZERO:
+            total = term if total == ZERO else call("+" if sign > 0 else "-", total, rest)
+    return total
+
+
+def _coefficient(term: Expression) -> tuple[Fraction, Expression]:
+    """Split a term into the ratio of its whole factors and the rest: 2c/N gives 2 and c/N."""
+    match term:
+        case Number(value) if value.is_integer() and 0 < value < 1000:
+            return Fraction(int(value)), ONE
+        case Call("*", (left, right)):
+            (first, left), (second, right) = _coefficient(left), _coefficient(right)
+            return first * second, product(left, right)
+        case Call("/", (left, right)):
+            (first, left), (second, right) = _coefficient(left), _coefficient(right)
+            return first / second, left if right == ONE else call("/", left, right)
+    return Fraction(1), term
+
+
+def times(multiple: int | Fraction, formula: Expression, *factors: Expression) -> Expression:
+    """Return multiple × formula × factors, with one sign and one number in front."""
+    if formula == ZERO or multiple == 0:
+        return ZERO
+    sign, term = unsigned(formula)
+    ratio, term = _coefficient(term)
+    ratio *= sign * multiple
+    above, below = term.operands if isinstance(term, Call) and term.operation == "/" else (term, ONE)
+    above = product(Number(float(abs(ratio.numerator))), above)
+    below = product(Number(float(ratio.denominator)), below)
+    whole = product(above if below == ONE else call("/", above, below), *factors)
+    return whole if ratio > 0 else call("neg", whole)
+
+
+def for_print(formula: Expression) -> Expression:
+    """Return a formula with a `piecewise` for each gate, and with no plus sign directly before a minus sign."""
+    if not isinstance(formula, Call):
+        return formula
+    operands = tuple(map(for_print, formula.operands))
+    if formula.operation == "gate":
+        return call("piecewise", operands[0], call(">", operands[1], 0), 0)
+    if formula.operation == "+":
+        (sign, first), *others = summands(operands[1])
+        total = call("+" if sign > 0 else "-", operands[0], first)
+        for sign, term in others:
+            total = call("+" if sign > 0 else "-", total, term)
+        return total
+    return Call(formula.operation, operands)
+
+
+def settled(formula: Expression, values: Mapping[str, float]) -> Expression:
+    """Put these values in place of their names, and drop the zeros and ones that result."""
+    if values.keys().isdisjoint(names(formula)):
+        return formula
+    return _without_ones(simplified(substitute(formula, {name: Number(value) for name, value in values.items()})))
+
+
+def _without_ones(formula: Expression) -> Expression:
+    """Return the formula without any factors of 1."""
+    if not isinstance(formula, Call):
+        return formula
+    operands = tuple(map(_without_ones, formula.operands))
+    return product(*operands) if formula.operation == "*" else Call(formula.operation, operands)
