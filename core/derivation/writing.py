@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 from core.derivation.derivation import Derivation, Equation, Step
+from core.derivation.finding import formulas_of
 from core.derivation.formulas import Formulas
 from core.derivation.textbook import events, steps, stochastic
 from core.derivation.textbook.canonical import canonical
@@ -18,7 +19,7 @@ from core.derivation.textbook.notation import Notation, with_values
 from core.derivation.textbook.pieces import fixed, number
 from core.findings.results import Results
 from core.findings.strengths import has_an_environment
-from core.ground.errors import NotApplicableError
+from core.ground.errors import InputError, NotApplicableError
 from core.ground.numbers import plain
 from core.model.catalog import Model
 from core.scenario import Scenario
@@ -68,6 +69,16 @@ def derive(results: Results, formulas: Formulas | None, species: int | None = No
             all_steps += with_values([canonical(notation, formulas, results, focus)], values)
     notes = _notes(scenario, formulas, written.is_complete)
     return Derivation(model.title, tuple(all_steps), notes, _values(notation, formulas, values))
+
+
+def derive_at_once(results: Results) -> Derivation:
+    """Write the derivation, waiting for the algebra. If that is refused, give the first steps and the reason."""
+    try:
+        formulas = formulas_of(results)
+    except InputError as refusal:
+        start = derive(results, None)
+        return replace(start, notes=(*start.notes, str(refusal), "So only the steps that need no algebra are given."))
+    return derive(results, formulas)
 
 
 @lru_cache(maxsize=32)
