@@ -12,17 +12,24 @@ from xml.etree.ElementTree import Element
 from latex2mathml.converter import convert_to_element
 
 _KEPT_ATTRIBUTES = ("width", "mathvariant")
+_KEPT_IN_DISPLAY = (*_KEPT_ATTRIBUTES, "stretchy", "minsize", "maxsize", "linethickness", "accent", "displaystyle")
 
 
-def _as_list(element: Element) -> list[object]:
+def _as_list(element: Element, kept: tuple[str, ...] = _KEPT_ATTRIBUTES) -> list[object]:
     """Return an element as a list of its tag, its attributes, and then its text or each of its children."""
-    attributes = {name: element.attrib[name] for name in _KEPT_ATTRIBUTES if name in element.attrib}
+    attributes = {name: element.attrib[name] for name in kept if name in element.attrib}
     if element.text:
         return [element.tag, attributes, html.unescape(element.text)]
-    return [element.tag, attributes, *(_as_list(child) for child in element)]
+    return [element.tag, attributes, *(_as_list(child, kept) for child in element)]
 
 
 @lru_cache(maxsize=256)
 def mathml(latex: str) -> str:
     """Return a formula's MathML, as nested lists in compact JSON."""
     return json.dumps(_as_list(convert_to_element(latex)), ensure_ascii=False, separators=(",", ":"))
+
+
+@lru_cache(maxsize=4096)
+def display_mathml(latex: str) -> str:
+    """Do as `mathml` does for a term of a displayed equation, whose brackets grow with what they hold."""
+    return json.dumps(_as_list(convert_to_element(latex), _KEPT_IN_DISPLAY), ensure_ascii=False, separators=(",", ":"))

@@ -66,7 +66,7 @@ class Panel:
             picture = add_ghost(picture, self.picture(earlier), view, earlier)
             if earlier.progress.need is not None:
                 view.progress.wait(earlier.progress.need)
-        if conceals and not picture.stage:
+        if conceals and not (picture.stage or picture.working):
             picture = _without_the_answer(picture)
         return packed({**vars(picture), "title": picture.title or self.title, "step": self.step})
 
@@ -77,7 +77,7 @@ def _without_the_answer(picture: Picture) -> Picture:
         trace for trace in picture.traces if trace.get("line", {}).get("color") != "--muted" and not trace.get("tells")
     ]
     return replace(
-        picture, reading="The caption comes with the answer.", traces=traces, table=(), options=(), switches=()
+        picture, reading="The caption comes with the answer.", traces=traces, table=(), options=(), switches=(), instead=None,
     )
 
 
@@ -103,11 +103,13 @@ class Tab:
     overlays: Callable[[Model], list[Component]] = lambda model: []  # switches for experts, which stay in a menu
     renamed: Callable[[Model], tuple[str, str] | None] = lambda model: None  # a label and question for this model
     first: Callable[[Model], Sequence[str]] = lambda model: ()  # the ids of the panels that this model puts first
+    steps: Callable[[View], list[Panel]] = lambda view: []  # further panels, which differ from model to model
 
     def panels_for(self, view: View) -> list[Panel]:
         """Return the panels that concern the scenario, in the order in which the page shows them."""
         first = self.first(view.model)
         offered = [panel for panel in self.panels if panel.offered(view)]
+        offered += self.steps(view)
         return sorted(offered, key=lambda panel: first.index(panel.id) if panel.id in first else len(first))
 
     def label_and_question(self, model: Model) -> tuple[str, str]:

@@ -81,6 +81,9 @@ def _about_and_edit(model: Model) -> Component:
         buttons.append(action("About this model", "about", kind="about"))
     if not model.given:
         buttons.append(action("Edit this model", "editModel", kind="edit"))
+    if model.species:
+        hint = "From these rules to the chance of each count, the mean and the variance"
+        buttons.append(action("Derivation", "openEquations", hint, kind="derive"))
     return html.Div(buttons, className="links")
 
 

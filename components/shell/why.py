@@ -21,6 +21,7 @@ from core.lessons.measures import Subject
 
 # These scenes of the Watch tab are explained at the first or the last plotted time, wherever the time bar is.
 _FRAME_OF_SCENE = {"one": 0, "islands": -1}
+_DERIVED = ("drift", "mean", "distribution", "variance")  # these panels' cards lead to the Equations tab
 _ABOUT_THE_DANGER = ("risk", "risk-by-level")  # these panels follow the link's choice of what counts as lost
 
 
@@ -68,4 +69,5 @@ def _explain_panel(view: View, panel: str) -> Json:
     note = ""
     if len(all_species) > 1 and equations:
         note = f"The numbers are for {whose}."
-    return {"about": panel, "title": "Why?", "text": text, "equations": equations, "note": note}
+    explanation = {"about": panel, "title": "Why?", "text": text, "equations": equations, "note": note}
+    return explanation | {"derived": panel in _DERIVED and "view.step" not in view.query}

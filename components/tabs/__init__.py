@@ -6,10 +6,10 @@ request's scenario, the options in the page's link, and whichever results are re
 
 from components.drawing.panel import Panel, Tab
 from components.drawing.view import View
-from components.tabs import compare, data, extinction, fluctuations, growth_rate, overview, sweep, watch
+from components.tabs import compare, data, equations, extinction, fluctuations, growth_rate, overview, sweep, watch
 from core.model.catalog import Model
 
-TABS = (overview.TAB, watch.TAB, fluctuations.TAB, extinction.TAB, sweep.TAB, compare.TAB, data.TAB, *growth_rate.TABS)
+TABS = (overview.TAB, watch.TAB, equations.TAB, fluctuations.TAB, extinction.TAB, sweep.TAB, compare.TAB, data.TAB, *growth_rate.TABS)
 
 
 def offered(model: Model) -> list[Tab]:
@@ -29,5 +29,7 @@ def evidence(view: View, ids: list[str]) -> list[tuple[Tab, Panel]]:
     A lesson uses this to show panels from several tabs together, as the evidence for one of its steps.
     """
     by_id = {panel.id: (tab, panel) for tab in offered(view.model) for panel in tab.panels}
+    if equations.TAB.offered(view.model) and any(panel_id.startswith(equations.STEP) for panel_id in ids):
+        by_id |= {panel.id: (equations.TAB, panel) for panel in equations.TAB.steps(view)}
     requested = [by_id[panel_id] for panel_id in ids if panel_id in by_id]
     return [(tab, panel) for tab, panel in requested if panel.offered(view)]

@@ -11,6 +11,7 @@
 //   resting    The server is crowded, so further runs must wait.
 //   notice     A sentence is to be added to the warnings.
 //   time       The time bar has moved.
+//   point      Another term of an equation, or none, is being pointed at.
 //   restyle    The theme or the size of the type has changed.
 const bus = new EventTarget();
 

@@ -56,10 +56,14 @@ function keyPressed(event) {
   event.preventDefault();
 }
 
+function shortTitle({ title, working }) {
+  return working ? `Step ${working.number}` : title.replace(/ (at|by|from) t = \{t\}|:.*| \(.*/g, "");
+}
+
 // Offer the tab's panels to pick from, mark those that are on show, and say what the keys do.
 export function showPanelChoices() {
   const panels = panelsOfTheTab();
-  const titles = panels.map(({ picture }) => picture.title.replace(/ (at|by) t = \{t\}|:.*| \(.*/g, ""));
+  const titles = panels.map(({ picture }) => shortTitle(picture));
   const holder = one("#panel-choices");
   if (isNews(holder, [panelIds(), titles])) {
     const choices = panels.map(({ id }, i) => button(titles[i], "showAlone", { value: id, title: `Key ${i + 1}` }));

@@ -12,6 +12,7 @@ const title = Object.assign(element("h2"), { tabIndex: -1, id: "why-title" });
 const text = element("p");
 const equations = element("dl");
 const note = part("p", "note");
+const derivation = button("See the derivation", "openEquations", { className: "derive" });
 const card = part(
   "section",
   "why",
@@ -19,6 +20,7 @@ const card = part(
   text,
   equations,
   note,
+  derivation,
 );
 card.setAttribute("aria-labelledby", "why-title");
 let explanation = null;
@@ -50,6 +52,7 @@ export function showWhy(latest) {
   write(title, latest.title);
   explain(text, latest.text);
   write(note, latest.source ? `Source: ${latest.source}.` : latest.note);
+  derivation.hidden = !latest.derived;
   const rows = latest.equations ?? [];
   if (isNews(equations, rows)) {
     const row = ([words, numbers]) => [element("dt", ...withTerms(words)), element("dd", numbers)];

@@ -6,10 +6,14 @@
 //   table   a table or a form
 //   line    a panel with nothing to show but a sentence
 //   stage   the Watch tab's animation
+//   diagram the states and the arrows between them
+//   working a step of the derivation
 
 // Return the kind of room that a panel's picture, as the server sends it, needs. `arrange` decides which plots lead.
 function contentOf(picture) {
   if (picture.stage) return "stage";
+  if (picture.diagram) return "diagram";
+  if (picture.working) return "working";
   if (picture.traces.length) return "plot";
   if (picture.table.length && picture.on_top) return "top";
   if (picture.table.length || Object.keys(picture.form ?? {}).length) return "table";
@@ -17,11 +21,11 @@ function contentOf(picture) {
 }
 
 // Set `isWide` on each place. Two neighbours share a row if they are in the same step and both or neither are leads.
-// Any other panel gets the whole width, as a line, a stage or a top table always does.
+// Any other panel gets the whole width, as all but plots and plain tables always do.
 function fillRows(places) {
   let alone = null;
   for (const place of places) {
-    const canShare = !["line", "stage", "top"].includes(place.kind);
+    const canShare = !["line", "stage", "top", "diagram", "working"].includes(place.kind);
     const isLike = (other) => (other.kind === "lead") === (place.kind === "lead") && other.step === place.step;
     if (canShare && alone && isLike(alone)) {
       alone.isWide = false;
@@ -47,7 +51,7 @@ export function arrange(pictures, lead, kindsBefore = {}) {
   });
   if (places.every((place) => !place.step)) {
     for (const place of places.filter(({ kind }) => kind === "plot").slice(0, lead)) place.kind = "lead";
-    const rank = ({ kind }) => ({ top: -1, lead: 0, line: 2 })[kind] ?? 1;
+    const rank = ({ kind }) => ({ top: -1, lead: 0, diagram: 0, working: 0, line: 2 })[kind] ?? 1;
     places = places.sort((a, b) => rank(a) - rank(b));
   }
   fillRows(places);

@@ -3,6 +3,9 @@
 import { button } from "../base/actions.js";
 import { all, element, isNews, one, part } from "../base/dom.js";
 import { showOptions } from "../controls/options.js";
+import { drawDiagram } from "../equations/diagram.js";
+import { forPointedTerm } from "../equations/pointing.js";
+import { Working } from "../equations/steps.js";
 import * as time from "../frame/time-bar.js";
 import * as address from "../link/address.js";
 import { Plot } from "../plots/plot.js";
@@ -55,7 +58,8 @@ export class Panel {
 
   // Show all of a picture but its plot, which is drawn once every panel has its size. `kind` is the sort of room that
   // it gets, such as "lead" or "table". It `continues` if the panel before has the same step.
-  show(picture, { kind, isWide, continues }) {
+  show(sent, { kind, isWide, continues }) {
+    const picture = forPointedTerm(sent);
     this.picture = picture;
     this.kind = kind;
     this.frame.dataset.kind = kind;
@@ -69,7 +73,24 @@ export class Panel {
     showForm(this.frame, picture.form);
     showOptions(one(".options", this.frame), picture.options);
     this.plot.take(picture);
+    if (picture.working) this.showWorking(picture.working);
     this.showWords();
+  }
+
+  showWorking(working) {
+    this.working ??= new Working(this.frame);
+    this.working.show(working);
+    one("h2", this.frame).dataset.number = working.number;
+  }
+
+  showDiagram() {
+    if (!this.picture.diagram) return this.diagram?.replaceChildren();
+    if (!this.diagram) {
+      this.diagram = part("div", "diagram");
+      this.plot.box.after(this.diagram);
+      new ResizeObserver(() => requestAnimationFrame(() => this.showDiagram())).observe(this.diagram);
+    }
+    drawDiagram(this.diagram, this.picture.diagram, time.frame(), `${this.title}. ${this.caption}`);
   }
 
   showSwitches(switches = []) {
@@ -96,10 +117,11 @@ export class Panel {
     return resolve(this.picture.reading, time.frame());
   }
 
-  // The title and the caption follow the time bar.
+  // The title, the caption and any diagram follow the time bar.
   showWords() {
     write(one("h2", this.frame), this.title);
     explain(one(".reading", this.frame), this.caption);
     this.plot.box.ariaLabel = this.caption;
+    this.showDiagram();
   }
 }

@@ -2,12 +2,14 @@
 import { actions } from "../base/actions.js";
 import { one } from "../base/dom.js";
 import { on } from "../base/events.js";
+import { scale } from "../base/theme.js";
 import * as address from "../link/address.js";
 import { underlineSoon } from "../text/terms.js";
 import { arrange, presented } from "./arrangement.js";
 import { Panel } from "./frames.js";
 
 const PAUSE = { slider: 600, time: 200 }; // ms before Plotly catches up; a slider's next reply often comes sooner
+const ROOM_FOR_TWO = 700; // px at the usual size of type: with less, the derivation's plot cannot stand beside its steps
 const built = new Map(); // every panel that has been shown, by its id
 let last = null; // the last reply that had pictures
 let ofTheTab = [];
@@ -26,6 +28,8 @@ function panelFor(id) {
 // Return the ids of the few panels that are to be shown in place of all, or null.
 function picked(places) {
   const alone = address.get("view.panel");
+  const hasTerms = last.panels[alone]?.working?.equations.some(({ terms }) => terms.some(({ role }) => role));
+  if (hasTerms && last.panels.terms) return [alone, "terms"];
   if (places.some(({ id }) => id === alone)) return [alone];
   const isPresenting = address.isOn("view.present") && !address.get("view.step");
   return isPresenting ? presented(places, last.presented) : null;
@@ -35,6 +39,11 @@ function putInOrder(holder, frames) {
   const isInOrder =
     holder.children.length === frames.length && frames.every((frame, i) => frame === holder.children[i]);
   if (!isInOrder) holder.replaceChildren(...frames);
+}
+
+function noteWidth() {
+  const holder = one("#panels.deriving");
+  holder?.classList.toggle("narrow", holder.clientWidth < ROOM_FOR_TWO * Math.min(scale(), 1.2));
 }
 
 // Lay out and draw the panels of the last reply. The reply has its pictures by id in `panels`, and `lead` says how many
@@ -68,6 +77,9 @@ export function redrawPanels({ isChanging = false } = {}) {
     "in-steps",
     visible.some(({ step }) => step),
   );
+  const isDeriving = visible.some(({ id }) => id === "terms") && visible.some(({ kind }) => kind === "working");
+  holder.classList.toggle("deriving", isDeriving);
+  noteWidth();
   underlineSoon();
 
   for (const { plot } of ofTheTab) plot.measure();
@@ -96,4 +108,6 @@ on("time", () => {
 on("open", () => {
   for (const { plot } of built.values()) plot.zoom = {};
 });
+on("point", () => redrawPanels());
+on("start", () => new ResizeObserver(() => requestAnimationFrame(noteWidth)).observe(one("main")));
 on("restyle", () => redrawPanels());

@@ -116,6 +116,13 @@ def solve_track(scenario: Scenario, budget: Budget = COMMAND) -> Track:
     return recorder.track()
 
 
+def distributions_over_time(scenario: Scenario, budget: Budget = COMMAND) -> Iterator[tuple[Floats, Floats]]:
+    """Yield, at each plotted time, the states (columns of counts) and the probability of each."""
+    check_shared_rules(scenario)
+    for states, p, _ in _distributions(scenario, budget, scenario.times, Recorder(scenario)):
+        yield states, p
+
+
 def _is_over_budget(estimate: WorkEstimate) -> bool:
     """Return whether solving the whole duration is expected to take more work than the budget has."""
     share_spent_by_the_end = estimate.share[-1]

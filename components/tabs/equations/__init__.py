@@ -1,0 +1,54 @@
+"""The Equations tab goes from the model's own rules to the chance of each count, the mean and the variance."""
+
+from dash.development.base_component import Component
+
+from components.drawing.controls import picker, species_picker, switch
+from components.drawing.names import letter
+from components.drawing.panel import Answer, Tab, action, sentence
+from components.drawing.view import View
+from components.tabs.equations import ladder, steps, terms
+from components.tabs.equations.steps import STEP as STEP
+from core.findings import long_run
+from core.ground.numbers import readable
+from core.model.catalog import Model
+
+
+def _tools(model: Model) -> list[Component]:
+    """Return the menus of species, the switch to numbers, and the button for the handout."""
+    tools = species_picker(model)
+    if len(model.species) > 2 and model.kind == "events":  # the lattice then needs a choice of its second species
+        tools.append(picker("view.other", "against", {name: name for name in model.species}, model.species[1]))
+    return [
+        *tools,
+        switch("view.numbers", "Numbers", "Show the sliders' numbers in place of their symbols"),
+        action("Handout (LaTeX)", "download", "Download every step, with its algebra", data_what="handout"),
+    ]
+
+
+def _answer(view: View) -> Answer:
+    """Say where the derivation leads: to a variance at which the noise is balanced, if there is one."""
+    model, i = view.model, view.options.species
+    if view.results.no_theory is not None:
+        return sentence("The model's rules give the chance of each count. The approximation does not apply here.")
+    of = f" of {letter(model, model.species[i])}" if len(model.species) > 1 else ""
+    settled = long_run.state_and_covariance(view.results)
+    if settled and settled.value[1][i, i] > 0:
+        variance = readable(settled.value[1][i, i])
+        return sentence("Chance adds variance, and the pull back removes it. The predicted balance" + of + " is {}.", variance)
+    words = "The model's rules give the chance of each count. From them, the predicted variance" + of + " at t = {} is {}."
+    return sentence(words, readable(view.scenario.until), readable(view.predicted.variance[-1, i]))
+
+
+TAB = Tab(
+    "equations",
+    "Equations",
+    (ladder.PANEL, terms.PANEL),
+    offered=lambda model: bool(model.species),
+    tools=_tools,
+    timed=True,
+    question="Where do the predictions come from?",
+    answer=_answer,
+    lead=0,
+    presented=("ladder", STEP + "master-equation"),
+    steps=steps.panels,
+)
