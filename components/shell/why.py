@@ -15,6 +15,7 @@ from components.drawing.figure import Json
 from components.drawing.goal import count_to_reach
 from components.drawing.panel import attributes
 from components.drawing.view import View
+from components.tabs.equations import STEP
 from components.tabs.watch.scenes import chosen
 from core.explanations.why import explain, terms
 from core.findings.odds import constant_odds
@@ -41,7 +42,7 @@ def render(view: View, panels: list[str]) -> Json | None:
     model = view.model
     if topic == "model" and model.about:
         return {"about": topic, "title": model.title, "text": model.about.text, "source": model.about.source}
-    if topic not in panels:
+    if topic not in panels or topic.startswith(STEP):  # a step of the derivation explains itself
         return None
     return _explain_panel(view, topic)
 

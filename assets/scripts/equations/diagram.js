@@ -5,7 +5,7 @@ import { scale } from "../base/theme.js";
 import { resolve } from "../plots/unpack.js";
 import { chance, number, shifted } from "./numbers.js";
 
-const HEIGHTS = { ladder: 250, lattice: 300, fan: 240 };
+const HEIGHTS = { ladder: 250, lattice: 300, fan: 252 };
 const WIDEST = 860;
 const NARROW = 520; // with less room, a ladder has three rungs, and a lattice has its key below it
 const COLOURS = ["--birth", "--death", "--series-1", "--series-2", "--series-5", "--series-6", "--cursor", "--text"];
@@ -24,8 +24,8 @@ function arrow([x0, y0], bend, [x1, y1], share, colour) {
     "g",
     { class: "arrow", ...tint(colour) },
     svg("path", { d }),
-    svg("path", { d, class: "flow", "stroke-width": 7 * Math.sqrt(share || 0), style: `animation-delay: ${delay}ms` }),
-    svg("path", { d: "M1 0l-9 -4.5v9z", class: "head", transform: `translate(${x1} ${y1}) rotate(${angle})` }),
+    svg("path", { d, class: "flow", "stroke-width": 6 * Math.sqrt(share || 0), style: `animation-delay: ${delay}ms` }),
+    svg("path", { d: "M2 0l-11 -5v10z", class: "head", transform: `translate(${x1} ${y1}) rotate(${angle})` }),
   );
 }
 
@@ -39,7 +39,7 @@ function state(x, y, width, share, name, p, isMiddle) {
     { class: isMiddle ? "state middle" : "state" },
     svg("rect", { x: left, y: y - height / 2, width, height, rx: 7, class: "box" }),
     svg("rect", { x: left + 1, y: y + height / 2 - 1 - filled, width: width - 2, height: filled, rx: 6, class: "fill" }),
-    text(x, y - 3, name, "name"),
+    text(x, y - 3, name, "name", { style: `font-size: ${Math.min(16, (2.1 * width) / name.length)}px` }),
     text(x, y + 14, chance(p), "chance"),
   );
 }
@@ -136,20 +136,21 @@ function lattice(now, width) {
       const [[x0, y0], [x1, y1]] = [at(place), at(places[target])];
       const [dx, dy] = [x1 - x0, y1 - y0];
       const inset = Math.min((boxWidth / 2 + 3) / Math.abs(dx), 26 / Math.abs(dy)); // the share that a box covers
-      const aside = [(8 * dy) / Math.hypot(dx, dy), (-8 * dx) / Math.hypot(dx, dy)];
+      const apart = dx && dy ? 4 : 8; // from the arrow that goes the other way
+      const aside = [(apart * dy) / Math.hypot(dx, dy), (-apart * dx) / Math.hypot(dx, dy)];
       const along = (share, out = 1) => [x0 + share * dx + out * aside[0], y0 + share * dy + out * aside[1]];
       const drawn = arrow(along(inset), along(0.5), along(1 - inset), (rates[i] * p[i]) / most, COLOURS[k]);
       if (i !== centre && target !== centre) drawn.classList.add("far");
       parts.push(drawn);
       if (i !== centre) return;
-      const [x, y] = along(0.5, 2.3);
-      const side = dy && !dx ? (aside[0] > 0 ? "start" : "end") : "";
+      const [x, y] = along(0.5, dx && dy ? 5 : 2.3);
+      const side = dy ? (aside[0] > 0 ? "start" : "end") : "";
       parts.push(text(x, y + 4, number(rates[i]), `rate ${side}`, tint(COLOURS[k])));
     });
     const [x, y] = width < NARROW ? [8, 318 + 34 * k] : [gridWidth + 12, 146 - 17 * moves.length + 34 * k + 10];
     const to = names.map((each, axis) => shifted(each, change[axis])).join(", ");
     parts.push(text(x, y, name, "rate start", tint(COLOURS[k])));
-    parts.push(text(x, y + 14, `to ${to}, at the rate ${number(rates[centre])}`, "small start"));
+    parts.push(text(x, y + 14, `to (${to}), at the rate ${number(rates[centre])}`, "small start"));
   });
   places.forEach((place, i) => {
     const name = place.map((offset, axis) => number(middle[axis] + offset)).join(", ");
@@ -179,13 +180,13 @@ function fan({ edges, p, names, middle, unit, counts }, width) {
     const [low, high] = [edges[i] + 0.5, edges[i + 1] - 0.5];
     const isBrief = counts && high < 1000;
     const label = isSingle || !isBrief ? number((low + high) / 2) : `${number(low)}–${number(high)}`;
-    parts.push(text(x, floor + 14, label, "small"), text(x, floor - height - 4, share < 5e-4 ? "" : chance(share), "chance"));
+    parts.push(text(x, floor + 14, label, "small"), text(x, floor + 28, share < 5e-4 ? "" : chance(share), "chance"));
   });
   parts.push(
     svg("path", { d: `M15 ${floor}H${width - 15}`, class: "axis" }),
     svg("g", { class: "state middle" }, svg("rect", { x: width / 2 - 75, y: 8, width: 150, height: 34, rx: 7, class: "box" })),
     text(width / 2, 30, `${names[0]} = ${number(middle[0])}`, "name"),
-    text(width / 2, floor + 33, `${names[0]} next ${unit}, and its chance`, "small"),
+    text(width / 2, floor + 45, `${names[0]} next ${unit}, and its chance`, "small"),
   );
   return parts;
 }

@@ -12,7 +12,7 @@ const title = Object.assign(element("h2"), { tabIndex: -1, id: "why-title" });
 const text = element("p");
 const equations = element("dl");
 const note = part("p", "note");
-const derivation = button("See the derivation", "openEquations", { className: "derive" });
+const derivation = button("See all the equations, step by step", "openEquations", { className: "derive" });
 const card = part(
   "section",
   "why",

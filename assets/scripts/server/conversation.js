@@ -7,6 +7,7 @@
 const SETTLE_AFTER = 120; // ms without a change before the simulation starts
 const REST = 3000; // ms before asking a crowded server for more runs
 const WAIT_FOR_KERNELS = 1000; // ms
+const WAIT_FOR_BACKGROUND = 300; // ms
 const MOST_LOSSES = 4;
 const MOST_REFUSALS = 15;
 
@@ -100,6 +101,7 @@ export class Conversation {
     if (reply.panels) this.isBlank = false;
     if (outdated) this.ask(false);
     else if (reply.progress?.resting) this.carryOn(REST);
+    else if (settled && reply.progress?.in_background) this.carryOn(WAIT_FOR_BACKGROUND);
     else this.carryOn(settled ? 0 : SETTLE_AFTER);
     if (!(outdated && reply.error)) this.tell("reply", { ...reply, outdated, settled });
   }

@@ -52,7 +52,7 @@ def draw(view: View) -> Picture:
         "p": Moving(p),
     }
     others = ", with the other species at theirs" if len(is_count) > 1 else ""
-    caption = f"One {unit} can take {name} from its mean to any of these values{others}. {source}"
+    caption = f"One {unit} can take {name} from near its mean to any of these values{others}. {source}"
     return Picture(caption, diagram=diagram, title=f"One {unit} on from t = {{t}}")
 
 

@@ -15,6 +15,7 @@ from components.tabs.overview.marks import typical_path
 from core.findings.neighbours import Window, neighbours, rates_in, window
 from core.ground.arrays import Floats
 from core.model.catalog import Model
+from core.theory.histogram import Histogram
 
 _MOST_MOVES = 8
 _MOST_LABELS = 2  # of events, in a move's name
@@ -37,6 +38,8 @@ def draw(view: View) -> Picture:
         return Picture("An intervention changes the rates differently in each run, so no one ladder holds for all.")
 
     shown = window(view.scenario, view.options.pair if len(model.species) > 1 else (0,))
+    if not model.network.stoichiometry[list(shown.axes)].any():
+        return Picture("No event changes this species, so there are no arrows to draw. Choose another.")
     found = neighbours(view.results, shown, typical_path(view)[:, : len(model.species)])
     if not found:
         return Picture(f"The chances of single states are not known here. {found.reason}")
@@ -84,10 +87,13 @@ def _whole_distribution(view: View, species: int, basis: str) -> Json | None:
     """Return the histogram from which the ladder is an enlarged piece, or the bell curve if that is what it shows."""
     source = view.exact if basis == "exact" else view.ensemble if basis == "simulated" else None
     if source:
-        first, width, weights = (each[:, species] for each in source.histogram.coarser(_STRIP_BINS))
+        histogram = Histogram(*(each[:, species, None] for each in source.histogram))
+        while histogram.used.max() > _STRIP_BINS:
+            histogram = histogram.coarser(_STRIP_BINS)
+        first, width, weights = (each[:, 0] for each in histogram)
         left, zero = first * width + 0.5, source.zero[:, species]
         shares = weights[:, :_STRIP_BINS] / getattr(source, "runs", 1)
-        top = np.max(left + width * (shares > 0).cumsum(axis=1).argmax(axis=1) + width)
+        top = np.max(left + width * histogram.used[:, 0])
     else:
         sd = np.maximum(view.predicted.sd[:, species], 1 / 8)
         z = np.linspace(-4, 4, _STRIP_BINS)

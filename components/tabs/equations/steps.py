@@ -25,6 +25,7 @@ def formulas(view: View) -> Finding[Formulas]:
     found = attempt("exact", lambda: formulas_if_ready(view.results, may_start))
     if found is WAITING:
         view.progress.wait(Priority.USEFUL)
+        view.progress.in_background = True
         view.progress.step = "Working out the algebra"
     return found
 
