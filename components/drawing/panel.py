@@ -77,7 +77,13 @@ def _without_the_answer(picture: Picture) -> Picture:
         trace for trace in picture.traces if trace.get("line", {}).get("color") != "--muted" and not trace.get("tells")
     ]
     return replace(
-        picture, reading="The caption comes with the answer.", traces=traces, table=(), options=(), switches=(), instead=None,
+        picture,
+        reading="The caption comes with the answer.",
+        traces=traces,
+        table=(),
+        options=(),
+        switches=(),
+        instead=None,
     )
 
 

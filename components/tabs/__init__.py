@@ -9,7 +9,17 @@ from components.drawing.view import View
 from components.tabs import compare, data, equations, extinction, fluctuations, growth_rate, overview, sweep, watch
 from core.model.catalog import Model
 
-TABS = (overview.TAB, watch.TAB, equations.TAB, fluctuations.TAB, extinction.TAB, sweep.TAB, compare.TAB, data.TAB, *growth_rate.TABS)
+TABS = (
+    overview.TAB,
+    watch.TAB,
+    equations.TAB,
+    fluctuations.TAB,
+    extinction.TAB,
+    sweep.TAB,
+    compare.TAB,
+    data.TAB,
+    *growth_rate.TABS,
+)
 
 
 def offered(model: Model) -> list[Tab]:

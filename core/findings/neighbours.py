@@ -138,7 +138,9 @@ def _under_the_bell(results: Results, shown: Window, middle: Floats) -> Floats:
     slope = covariance[:, 0, 1:] / (first_variance + _ROUNDING_VARIANCE * spacing[0] ** 2)
     variances = first_variance, np.maximum(covariance[:, 1, 1:] - slope * covariance[:, 0, 1:], 1e-18)
     p = np.ones(gaps.shape[:2])
-    for gap, variance, cell in zip((gaps[..., 0], gaps[..., 1] - slope * gaps[..., 0]), variances, spacing, strict=True):
+    for gap, variance, cell in zip(
+        (gaps[..., 0], gaps[..., 1] - slope * gaps[..., 0]), variances, spacing, strict=True
+    ):
         p *= ndtr((gap + cell / 2) / np.sqrt(variance)) - ndtr((gap - cell / 2) / np.sqrt(variance))
     return p
 

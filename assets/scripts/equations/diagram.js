@@ -38,7 +38,14 @@ function state(x, y, width, share, name, p, isMiddle) {
     "g",
     { class: isMiddle ? "state middle" : "state" },
     svg("rect", { x: left, y: y - height / 2, width, height, rx: 7, class: "box" }),
-    svg("rect", { x: left + 1, y: y + height / 2 - 1 - filled, width: width - 2, height: filled, rx: 6, class: "fill" }),
+    svg("rect", {
+      x: left + 1,
+      y: y + height / 2 - 1 - filled,
+      width: width - 2,
+      height: filled,
+      rx: 6,
+      class: "fill",
+    }),
     text(x, y - 3, name, "name", { style: `font-size: ${Math.min(16, (2.1 * width) / name.length)}px` }),
     text(x, y + 14, chance(p), "chance"),
   );
@@ -55,18 +62,29 @@ function strip({ whole, middle, places, names }, width) {
   const tallest = Math.max(zero, ...whole.shares);
   const bar = (from, to, share, kind) => {
     const height = (36 * share) / tallest || 0;
-    return svg("rect", { x: toX(from), y: floor - height, width: Math.max(toX(to) - toX(from), 0.7), height, class: kind });
+    return svg("rect", {
+      x: toX(from),
+      y: floor - height,
+      width: Math.max(toX(to) - toX(from), 0.7),
+      height,
+      class: kind,
+    });
   };
   const [from, to] = [toX(middle[0] + places[0][0] - 0.5), toX(middle[0] + places.at(-1)[0] + 0.5)];
   const isOnTheLeft = from < width / 2;
   return [
     svg("path", { d: `M${from} ${floor}H${to}L${width} 84V250H0V84z`, class: "wedge" }),
-    ...whole.shares.map((share, i) => bar(left + i * binWidth, left + (i + 1) * binWidth, share, "fill")),
+    ...Array.from(whole.shares, (share, i) => bar(left + i * binWidth, left + (i + 1) * binWidth, share, "fill")),
     bar(-0.5, Math.max(0.5, whole.top / 150), zero, "zero"),
     svg("path", { d: `M12 ${floor}H${width - 12}`, class: "axis" }),
     text(12, floor + 13, "0", "small start"),
     text(width - 12, floor + 13, number(Math.round(whole.top)), "small end"),
-    text(isOnTheLeft ? width - 12 : 24, 14, `the chance of every ${names[0]}`, isOnTheLeft ? "small end" : "small start"),
+    text(
+      isOnTheLeft ? width - 12 : 24,
+      14,
+      `the chance of every ${names[0]}`,
+      isOnTheLeft ? "small end" : "small start",
+    ),
   ];
 }
 
@@ -102,7 +120,9 @@ function ladder(now, width) {
     places.forEach((_, i) => {
       if (!isShown(i) || !isShown(i + way) || !(rates[i] > 0)) return;
       const [from, to, between] = [toX(i) + way * 14, toX(i + way) - way * 14, toX(i + way / 2)];
-      parts.push(arrow([from, y - way * 25], [between, y - way * 55], [to, y - way * 26], (rates[i] * p[i]) / most, colour));
+      parts.push(
+        arrow([from, y - way * 25], [between, y - way * 55], [to, y - way * 26], (rates[i] * p[i]) / most, colour),
+      );
       parts.push(text(between, y + 4 - way * 51, number(rates[i]), "rate", tint(colour)));
     });
     const isCrowded = moves.some((move) => move.change[0] * way > spacing);
@@ -184,7 +204,11 @@ function fan({ edges, p, names, middle, unit, counts }, width) {
   });
   parts.push(
     svg("path", { d: `M15 ${floor}H${width - 15}`, class: "axis" }),
-    svg("g", { class: "state middle" }, svg("rect", { x: width / 2 - 75, y: 8, width: 150, height: 34, rx: 7, class: "box" })),
+    svg(
+      "g",
+      { class: "state middle" },
+      svg("rect", { x: width / 2 - 75, y: 8, width: 150, height: 34, rx: 7, class: "box" }),
+    ),
     text(width / 2, 30, `${names[0]} = ${number(middle[0])}`, "name"),
     text(width / 2, floor + 45, `${names[0]} next ${unit}, and its chance`, "small"),
   );
@@ -200,5 +224,7 @@ export function drawDiagram(holder, diagram, frame, caption) {
   const height = HEIGHTS[now.shape] + keyBelow;
   const size = { viewBox: `0 0 ${width} ${height}`, width: width * scale(), height: height * scale() };
   const parts = { ladder, lattice, fan }[now.shape](now, width);
-  holder.replaceChildren(svg("svg", { ...size, role: "img", "aria-label": caption, "data-basis": now.basis }, ...parts));
+  holder.replaceChildren(
+    svg("svg", { ...size, role: "img", "aria-label": caption, "data-basis": now.basis }, ...parts),
+  );
 }

@@ -10,7 +10,8 @@ import { loosened } from "./breaking.js";
 // it is between two terms.
 function piece(tree, follows) {
   const children = ["math", "mrow"].includes(tree[0]) ? tree.slice(2) : [tree];
-  const inner = children.length === 1 && children[0][0] === "mrow" && tree[0] === "math" ? children[0].slice(2) : children;
+  const inner =
+    children.length === 1 && children[0][0] === "mrow" && tree[0] === "math" ? children[0].slice(2) : children;
   const before = follows ? [["mi", {}, ""]] : [];
   const after = inner.at(-1)?.[0] === "mo" ? [["mi", {}, ""]] : [];
   return Object.assign(part("span", "piece", displayed([...before, ...inner, ...after])), { tree });
@@ -34,7 +35,7 @@ function line(content) {
 
 // Take apart every piece that is wider than its line, until all fit.
 function fit(holder) {
-  for (let isDone = false; !isDone; ) {
+  for (let isDone = false; !isDone;) {
     const tooWide = all(".piece", holder).filter((each) => {
       const { clientWidth } = each.closest(".equation");
       const indent = parseFloat(getComputedStyle(each.closest(".math-terms")).paddingLeft);
@@ -98,7 +99,11 @@ actions.copyLatex = async (clicked) => {
     clicked.textContent = "Copied ✓";
   } catch {
     // Browsers offer the clipboard only on https and localhost.
-    const box = Object.assign(part("textarea", "latex", clicked.latex), { readOnly: true, ariaLabel: "LaTeX", rows: 4 });
+    const box = Object.assign(part("textarea", "latex", clicked.latex), {
+      readOnly: true,
+      ariaLabel: "LaTeX",
+      rows: 4,
+    });
     frame.append(box);
     box.select();
     clicked.textContent = "Selected: copy it";

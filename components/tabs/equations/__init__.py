@@ -30,13 +30,15 @@ def _answer(view: View) -> Answer:
     model, i = view.model, view.options.species
     if view.results.no_theory is not None:
         return sentence("The model's rules give the chance of each count. The approximation does not apply here.")
-    of = f" in {letter(model, model.species[i])}" if len(model.species) > 1 else ""
+    whose = f" for {letter(model, model.species[i])}" if len(model.species) > 1 else ""
     settled = long_run.state_and_covariance(view.results)
     if settled and settled.value[1][i, i] > 0:
-        variance = readable(settled.value[1][i, i])
-        return sentence("New noise and the pull back to the mean balance at a predicted variance" + of + " of {}.", variance)
-    words = "The model's own rules lead, step by step, to a predicted variance" + of + " at t = {} of {}."
-    return sentence(words, readable(view.scenario.until), readable(view.predicted.variance[-1, i]))
+        words = (
+            f"From the model's own rules: new noise and the pull back balance at a predicted variance of {{}}{whose}."
+        )
+        return sentence(words, readable(settled.value[1][i, i]))
+    words = f"From the model's own rules, which lead step by step to a predicted variance of {{}}{whose} at t = {{}}."
+    return sentence(words, readable(view.predicted.variance[-1, i]), readable(view.scenario.until))
 
 
 TAB = Tab(

@@ -15,6 +15,7 @@ from components.tabs.overview.marks import typical_path
 from core.findings.neighbours import Window, neighbours, rates_in, window
 from core.ground.arrays import Floats
 from core.model.catalog import Model
+from core.simulation.ensemble import Ensemble
 from core.theory.histogram import Histogram
 
 _MOST_MOVES = 8
@@ -92,19 +93,20 @@ def _whole_distribution(view: View, species: int, basis: str) -> Json | None:
             histogram = histogram.coarser(_STRIP_BINS)
         first, width, weights = (each[:, 0] for each in histogram)
         left, zero = first * width + 0.5, source.zero[:, species]
-        shares = weights[:, :_STRIP_BINS] / getattr(source, "runs", 1)
+        shares = Moving(weights[:, :_STRIP_BINS] / (source.runs if isinstance(source, Ensemble) else 1))
         top = np.max(left + width * histogram.used[:, 0])
     else:
         sd = np.maximum(view.predicted.sd[:, species], 1 / 8)
         z = np.linspace(-4, 4, _STRIP_BINS)
         width, zero = sd * (z[1] - z[0]), 0 * sd
         left = view.predicted.mean[:, species] - 4 * sd - width / 2
-        shares = np.tile(np.exp(-(z**2) / 2) / np.exp(-(z**2) / 2).sum(), (len(sd), 1))
+        bell = np.exp(-(z**2) / 2)
+        shares = Moving(np.ones((len(sd), 1)), bell[None] / bell.sum())
         top = np.max(left + _STRIP_BINS * width)
     if not np.isfinite(top):
         return None
     bins = np.column_stack([left, width, zero]).astype(float)
-    return {"bins": Moving(bins), "shares": Moving(shares), "top": float(max(top, 5))}
+    return {"bins": Moving(bins), "shares": shares, "top": float(max(top, 5))}
 
 
 def _caveats(view: View, shown: Window, moves: int) -> list[str]:

@@ -24,7 +24,9 @@ def states_at(diagram, frame):
     return diagram["middle"].rows[frame] + np.array(diagram["places"])
 
 
-@pytest.mark.parametrize(("effort", "basis", "tolerance"), [(Effort.FULL, "exact", 1e-6), (Effort.QUICK, "predicted", 3e-3)])
+@pytest.mark.parametrize(
+    ("effort", "basis", "tolerance"), [(Effort.FULL, "exact", 1e-6), (Effort.QUICK, "predicted", 3e-3)]
+)
 def test_the_ladder_has_the_chances_and_the_rates_of_its_states(effort, basis, tolerance):
     view = view_of(ARRIVALS, effort)
     picture = ladder.draw(view)
@@ -52,7 +54,9 @@ def test_a_conserved_total_gives_a_ladder_on_which_the_other_count_follows():
     diagram = ladder.draw(view_of("on: a -> b; a\noff: b -> a; 3*b\na = 40; b = 0")).diagram
     a = states_at(diagram, -1)[:, 0]
     assert diagram["p"].rows[-1] == pytest.approx(binom.pmf(a, 40, 0.75), abs=1e-5)
-    assert next(move for move in diagram["moves"] if move["name"] == "off")["rates"].rows[-1] == pytest.approx(3 * (40 - a))
+    assert next(move for move in diagram["moves"] if move["name"] == "off")["rates"].rows[-1] == pytest.approx(
+        3 * (40 - a)
+    )
 
 
 def test_the_fan_has_the_chances_of_one_step():
