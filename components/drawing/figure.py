@@ -74,7 +74,7 @@ class Picture:
     stage: Json | None = None  # the Watch tab's animation, which `assets/scripts/watch/stage.js` plays
     diagram: Json | None = None  # the states and their arrows, which `assets/scripts/equations/diagram.js` draws
     working: Json | None = None  # a step of the derivation, which `assets/scripts/equations/steps.js` typesets
-    instead: Json | None = None  # by name, other plots that the browser may show here: see `equations/pointing.js`
+    instead: Sequence[Json] | None = None  # other plots that the browser may show here: see `equations/pointing.js`
     waiting: bool = False  # it has no traces yet but will have, so the page keeps its room
     on_top: bool = False  # whether its table holds the tab's answer, and so stands above the plots
     switches: Sequence[Json] = ()  # in the title row: see `controls.title_switch`

@@ -11,6 +11,7 @@ from components.drawing.figure import Json
 from components.drawing.panel import action
 from components.drawing.view import View
 from components.messages import Request
+from components.tabs.equations.steps import as_handout
 from components.tabs.growth_rate import summary
 from components.tabs.overview import overlays
 from core.families.family import batches
@@ -28,7 +29,7 @@ _MOST_PATHS = 100
 class Export(Request):
     """A request for a file to download."""
 
-    what: Literal["data", "runs", "homework", "scenario"] = "data"
+    what: Literal["data", "runs", "homework", "scenario", "handout"] = "data"
 
 
 def layout() -> Component:
@@ -87,6 +88,8 @@ def _file(asked: Export) -> Json:
     name = view.model.name
     if asked.what == "scenario":
         return {"name": f"{name}.json", "content": saved.as_file(query)}
+    if asked.what == "handout":
+        return {"name": f"{name}.tex", "content": as_handout(view)}
     if asked.what == "homework":
         species = view.options.species if view.model.species else 0
         return {"name": "counts.csv", "content": homework(view.scenario, species)}

@@ -6,13 +6,14 @@ import { emit, on } from "../base/events.js";
 import * as address from "../link/address.js";
 
 const DIMMED = 0.22;
-let pointed = null; // { role, meaning }
+let pointed = null; // { role, meaning, species }
 
 // Return the picture to show in place of this one, for the term that was last pointed at.
 export function forPointedTerm(picture) {
   if (!pointed || !picture.instead) return picture;
   const isMeant = (trace) => trace.roles?.includes(pointed.role);
-  const plot = Object.values(picture.instead).find(({ traces }) => traces.some(isMeant));
+  const plots = picture.instead.filter(({ traces }) => traces.some(isMeant));
+  const plot = plots.find(({ species }) => species === pointed.species) ?? plots[0];
   if (!plot) return { ...picture, traces: [], reading: `${pointed.meaning} It has no plot for this model.` };
   const traces = plot.traces.map((trace) => (isMeant(trace) ? trace : { ...trace, opacity: DIMMED }));
   return { ...plot, traces, reading: `${pointed.meaning} ${plot.reading}` };
@@ -20,7 +21,7 @@ export function forPointedTerm(picture) {
 
 function point(term) {
   if (term?.classList.contains("pointed-at")) return;
-  pointed = term && { role: term.dataset.role, meaning: term.title };
+  pointed = term && { role: term.dataset.role, meaning: term.title, species: term.species };
   for (const each of all(".pointed-at")) each.classList.remove("pointed-at");
   for (const words of all(".working .pointed")) words.textContent = "";
   one("#panels").classList.toggle("pointing", Boolean(term));

@@ -17,11 +17,11 @@ function piece(tree, follows) {
   return Object.assign(part("span", "piece", displayed([...before, ...inner, ...after])), { tree });
 }
 
-function term({ math, role, meaning }, i) {
+function term({ math, role, meaning, species }, i) {
   const made = Object.assign(part("span", "math-term"), { tree: JSON.parse(math), follows: i > 0 });
   made.append(piece(made.tree, made.follows));
   if (role) {
-    Object.assign(made, { tabIndex: 0, title: meaning });
+    Object.assign(made, { tabIndex: 0, title: meaning, species });
     made.dataset.role = role;
   }
   return made;
@@ -59,7 +59,7 @@ export class Working {
 
   constructor(frame) {
     frame.append(this.box);
-    this.copy = button("Copy LaTeX", "copyLatex", { title: "Copy this step's equations as LaTeX" });
+    this.copy = button("Copy LaTeX", "copyLatex", { title: "Copy this step, with its algebra, as LaTeX" });
     one(".panel-tools", frame).replaceChildren(this.copy, one('[data-action="enlarge"]', frame));
     this.fold.addEventListener("toggle", () => this.showAlgebra());
     new ResizeObserver(() => requestAnimationFrame(() => this.resized())).observe(this.box);

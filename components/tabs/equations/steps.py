@@ -1,21 +1,28 @@
 """This module makes a panel of each step of the derivation. A step with the key "events" has the id "step-events"."""
 
-from functools import partial
+from functools import lru_cache, partial
+
+import numpy as np
+from core.derivation.handout import handout, step_as_latex
+from core.derivation.writing import derive
 
 from components.drawing.fetching import Effort
 from components.drawing.figure import Json, Picture
 from components.drawing.mathml import display_mathml
 from components.drawing.panel import Panel
 from components.drawing.view import View, per_view
-from core.derivation.derivation import Derivation, Equation, Step
+from core.derivation.derivation import Derivation, Equation, Role, Step
 from core.derivation.finding import formulas_if_ready
 from core.derivation.formulas import Formulas
-from core.derivation.writing import derive
 from core.findings.finding import WAITING, Finding, attempt
+from core.ground.errors import InputError
 from core.hosting.runner import Priority
 
 STEP = "step-"  # the start of every step's id
 _STILL_TO_COME = "The algebra for this model is being worked out. Its steps will appear here."
+_DEFINES_THE_NOISE = (("a2",), ("noise",), ("next covariance",))  # the starts of those equations' keys
+
+_as_latex = lru_cache(maxsize=256)(step_as_latex)
 
 
 @per_view
@@ -34,7 +41,7 @@ def formulas(view: View) -> Finding[Formulas]:
 def derivation(view: View) -> Derivation:
     """Return the whole derivation or, without the formulas, the steps that need no algebra."""
     found = formulas(view)
-    return derive(view.results, found.value if found else None)
+    return derive(view.results, found.value if found else None, view.options.species)
 
 
 def panels(view: View) -> list[Panel]:
@@ -50,23 +57,53 @@ def panels(view: View) -> list[Panel]:
 
 def _draw(step: Step, number: int, view: View) -> Picture:
     """Return a step as the browser typesets it. The first also has the notes that hold for all."""
-    in_numbers = view.options.switched_on("view.numbers")
     working = {
         "number": number,
-        "equations": [_row(equation, in_numbers) for equation in step.equations],
+        "equations": [_row(view, step, equation) for equation in step.equations],
         "notes": [*step.notes, *(derivation(view).notes if number == 1 else ())],
-        "algebra": [line if isinstance(line, str) else _row(line, in_numbers) for line in step.algebra],
-        "latex": step_latex(step, in_numbers),
+        "algebra": [line if isinstance(line, str) else _row(view, step, line) for line in step.algebra],
+        "latex": _as_latex(step, view.options.switched_on("view.numbers")),
     }
     return Picture(step.sentence, working=working)
 
 
-def _row(equation: Equation, in_numbers: bool) -> Json:
-    """Return an equation's label and its terms, each with its MathML and any role."""
+def _row(view: View, step: Step, equation: Equation) -> Json:
+    """Return an equation's label and its terms. A term with a role also says which curves stand for it."""
+    in_numbers = view.options.switched_on("view.numbers")
     terms = []
     for term in equation.terms:
         typeset: Json = {"math": display_mathml(term.numbers if in_numbers else term.latex)}
         if term.role:
-            typeset |= {"role": term.role.name, "meaning": term.role.meaning}
+            role = _plotted_role(step, equation, term.role)
+            typeset |= {"role": role, "meaning": term.role.meaning, "species": _species_of(view, equation, role)}
         terms.append(typeset)
     return {"label": equation.label, "terms": terms}
+
+
+def _plotted_role(step: Step, equation: Equation, role: Role) -> str:
+    """Return the role by which `terms` knows the curves, which is finer than the derivation's own.
+
+    A flow of probability may come by any event. The noise is plotted against the count where it is being defined.
+    """
+    if step.key == "master-equation" and role.name in ("gain", "loss"):
+        return "flow"
+    if role.name == "new noise" and equation.key[:1] in _DEFINES_THE_NOISE:
+        return "noise law"
+    return role.name
+
+
+def _species_of(view: View, equation: Equation, role: str) -> int | None:
+    """Return the species that an equation is about, or that its event moves, or None if there is no such one."""
+    model = view.model
+    if role in ("gain", "loss") and model.kind == "events":
+        for j, event in enumerate(model.network.events):
+            if equation.key[1:2] == (event.label,):
+                return int(np.abs(model.network.stoichiometry[:, j]).argmax())
+    return next((model.species.index(name) for name in equation.key[1:] if name in model.species), None)
+
+
+def as_handout(view: View) -> str:
+    """Return the whole derivation as a LaTeX document. It is refused while the algebra is under way."""
+    if formulas(view) is WAITING:
+        raise InputError("The algebra is still being worked out. Try again when all the steps are on the page.")
+    return handout(derivation(view), view.options.switched_on("view.numbers"))
