@@ -75,7 +75,7 @@ def _row(view: View, step: Step, equation: Equation) -> Json:
         typeset: Json = {"math": display_mathml(term.numbers if in_numbers else term.latex)}
         if term.role:
             role = _plotted_role(step, equation, term.role)
-            typeset |= {"role": role, "meaning": term.role.meaning, "species": _species_of(view, equation, role)}
+            typeset |= {"role": role, "meaning": term.role.meaning, "species": _species_of(view, equation)}
         terms.append(typeset)
     return {"label": equation.label, "terms": terms}
 
@@ -92,13 +92,11 @@ def _plotted_role(step: Step, equation: Equation, role: Role) -> str:
     return role.name
 
 
-def _species_of(view: View, equation: Equation, role: str) -> int | None:
+def _species_of(view: View, equation: Equation) -> int | None:
     """Return the species that an equation is about, or that its event moves, or None if there is no such one."""
     model = view.model
-    if role in ("gain", "loss") and model.kind == "events":
-        for j, event in enumerate(model.network.events):
-            if equation.key[1:2] == (event.label,):
-                return int(np.abs(model.network.stoichiometry[:, j]).argmax())
+    if equation.key[:1] == ("rate",):
+        return int(np.abs(model.network.stoichiometry[:, int(equation.key[1])]).argmax())
     return next((model.species.index(name) for name in equation.key[1:] if name in model.species), None)
 
 
