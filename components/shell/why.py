@@ -15,6 +15,7 @@ from components.drawing.figure import Json
 from components.drawing.goal import count_to_reach
 from components.drawing.panel import attributes
 from components.drawing.view import View
+from components.tabs.equations import STEP
 from components.tabs.watch.scenes import chosen
 from core.explanations.why import explain, terms
 from core.findings.odds import constant_odds
@@ -22,6 +23,7 @@ from core.lessons.measures import Subject
 
 # These scenes of the Watch tab are explained at the first or the last plotted time, wherever the time bar is.
 _FRAME_OF_SCENE = {"one": 0, "islands": -1}
+_DERIVED = ("drift", "mean", "distribution", "variance")  # these panels' cards lead to the Equations tab
 _ABOUT_THE_DANGER = ("risk", "risk-by-level")  # these panels follow the link's choice of what counts as lost
 
 
@@ -40,7 +42,7 @@ def render(view: View, panels: list[str]) -> Json | None:
     model = view.model
     if topic == "model" and model.about:
         return {"about": topic, "title": model.title, "text": model.about.text, "source": model.about.source}
-    if topic not in panels:
+    if topic not in panels or topic.startswith(STEP):  # a step of the derivation explains itself
         return None
     return _explain_panel(view, topic)
 
@@ -71,4 +73,5 @@ def _explain_panel(view: View, panel: str) -> Json:
     note = ""
     if len(all_species) > 1 and equations:
         note = f"The numbers are for {whose}."
-    return {"about": panel, "title": "Why?", "text": text, "equations": equations, "note": note}
+    explanation = {"about": panel, "title": "Why?", "text": text, "equations": equations, "note": note}
+    return explanation | {"derived": panel in _DERIVED and "view.step" not in view.query}
