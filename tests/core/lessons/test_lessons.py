@@ -3,6 +3,10 @@ import re
 import pytest
 
 from components.drawing.fetching import Effort
+from components.tabs.equations import STEP
+from core.derivation.finding import formulas_of
+from core.findings.results import Results
+from core.formats import link
 from core.lessons.lesson import lessons
 from core.model.expression import evaluate
 from core.model.grammar import formula
@@ -16,6 +20,13 @@ STEPS = {
 TASKS = {key: each for key, each in STEPS.items() if each[2].task}
 
 
+def wait_for_the_algebra(step):
+    """The page shows a step of the derivation only once its algebra is ready."""
+    if any(panel.startswith(STEP) for panel in step.before + step.panels):
+        for query in (step.opening, step.closing):
+            formulas_of(Results(link.read(query)))
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "number", "step"), STEPS.values(), ids=STEPS)
 def test_a_step_is_true_and_shows_its_evidence_and_no_answer_before_the_guess(name, number, step):
@@ -25,6 +36,7 @@ def test_a_step_is_true_and_shows_its_evidence_and_no_answer_before_the_guess(na
         left, relation, right = re.split("([<~])", claim)
         left, right = (evaluate(formula(side), figures) for side in (left, right))
         assert left < right if relation == "<" else left == pytest.approx(right, rel=1e-3), (claim, figures)
+    wait_for_the_algebra(step)
     place = {"view.lesson": name, "view.step": number}
     before = drawn({**step.opening, **place, "view.why": step.panels[0]}, Effort.QUICK)
     assert list(before["panels"]) == (step.before or step.panels)
