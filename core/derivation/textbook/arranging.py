@@ -16,6 +16,8 @@ from core.model.expression import (
     substitute,
 )
 
+_MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
+
 
 def unsigned(formula: Expression) -> tuple[int, Expression]:
     """Return the sign, 1 or −1, that a term starts with, and the term without it."""
@@ -82,12 +84,15 @@ def times(multiple: int | Fraction, formula: Expression, *factors: Expression) -
 
 
 def for_print(formula: Expression) -> Expression:
-    """Return a formula with a `piecewise` for each gate, and with no plus sign directly before a minus sign."""
+    """Return a formula with a `piecewise` for each gate, no plus sign just before a minus, and no 0 on the left."""
     if not isinstance(formula, Call):
         return formula
     operands = tuple(map(for_print, formula.operands))
     if formula.operation == "gate":
         return call("piecewise", operands[0], call(">", operands[1], 0), 0)
+    if formula.operation in _MIRRORED and operands[0] == ZERO:  # 0 ≥ −x reads better as x ≥ 0
+        sign, rest = unsigned(operands[1])
+        return call(formula.operation if sign < 0 else _MIRRORED[formula.operation], rest, 0)
     if formula.operation == "+":
         (sign, first), *others = summands(operands[1])
         total = call("+" if sign > 0 else "-", operands[0], first)

@@ -20,7 +20,7 @@ def canonical(notation: Notation, formulas: Formulas, results: Results, species:
     of_steps = notation.model.kind == "map"
     found = strengths(results, species)
     if found and found.value.place == "stable stages":
-        count = notation.own["n"]
+        count = notation.own["T"]
     equations = [_of_steps(notation, count) if of_steps else _of_events(notation, name)]
     demographic, environmental = _formulas(formulas, name)
     if demographic is not None:
@@ -42,7 +42,8 @@ def canonical(notation: Notation, formulas: Formulas, results: Results, species:
     ]
     if of_steps:
         notes.append(
-            "A step takes its noise from the count before it, so its limit in continuous time is Itô's, not Stratonovich's."
+            "A step takes its noise from the count before it, so its limit in continuous time "
+            "is Itô's, not Stratonovich's."
         )
     else:
         notes.append(
@@ -50,7 +51,10 @@ def canonical(notation: Notation, formulas: Formulas, results: Results, species:
             "Stratonovich's sizes it by the count halfway through, as suits an environment that changes smoothly."
         )
         algebra += _white_noise(notation, name)
-    sentence = "Demographic variance adds up over individuals, while environmental variance goes with the square of their number."
+    sentence = (
+        "Demographic variance adds up over individuals, while environmental variance goes with the "
+        "square of their number."
+    )
     return Step("canonical", "The canonical equation", sentence, tuple(equations), tuple(notes), tuple(algebra))
 
 
@@ -119,13 +123,17 @@ def _about_the_numbers(notation: Notation, found: Strengths) -> list[str]:
     if _is_damped(found):
         notes.append(
             notation.say(
-                "The formula for $sigma_e² treats the spells as very short. The population feels only a share of longer "
+                "The formula for $sigma_e² treats the spells as very short. The population "
+                "feels only a share of longer "
                 "ones, and that felt value is the one which the plots and the analysis report."
             )
         )
+    if found.place == "stable stages":
+        notes.append(notation.say("$T is that total."))
     if found.crossover and not found.is_direct:
         notes.append(
-            f"With these strengths, chance matters more than the environment below a count of {readable(found.crossover)}."
+            f"With these strengths, chance matters more than the environment below a count of "
+            f"{readable(found.crossover)}."
         )
     for note in found.notes:
         if not (_is_damped(found) and "length of the spells" in note):

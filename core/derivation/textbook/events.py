@@ -156,7 +156,8 @@ def master_equation(notation: Notation, rates: Sequence[Rate]) -> Step:
     sentence = f"The chance $p of {state} rises as events lead into that state, and falls as they lead out of it."
     algebra = (
         notation.say(
-            "Let event $j change the state $n by $nu, at the rate $w. After a very short time d$t, the population is in "
+            "Let event $j change the state $n by $nu, at the rate $w. After a very short time "
+            "d$t, the population is in "
             "that state if it was one event away and the event happened, or if it was there and nothing happened."
         ),
         notation.equation(
@@ -165,7 +166,8 @@ def master_equation(notation: Notation, rates: Sequence[Rate]) -> Step:
             r"+ \bigl(1 - \sum_{$j} $w_{$j}($n)\,\mathrm{d} $t\bigr)\,$p($n, $t)",
         ),
         notation.say(
-            "Subtract $p($n, $t), divide by d$t, and let d$t shrink to zero. There is one such equation for every state, "
+            "Subtract $p($n, $t), divide by d$t, and let d$t shrink to zero. There is one such "
+            "equation for every state, "
             "and a state with a negative count has no chance."
         ),
     )
@@ -186,7 +188,7 @@ def mean(notation: Notation, formulas: Formulas) -> Step:
     for name, drift in formulas.exact_drift.items():
         relation = "=" if formulas.moments_are_exact else r"\approx"
         parts = [notation.term(r"\frac{\mathrm{d} $x}{\mathrm{d} $t}", x=means[name])]
-        parts += notation.terms(rf"{relation} \bigl\langle", drift, end=r"\bigr\rangle")
+        parts += notation.terms(rf"{relation} \langle", drift, end=r"\rangle")
         if is_linear or formulas.curvature:
             is_exact = formulas.degree is not None and formulas.degree <= 2
             parts += notation.terms("=" if is_exact else r"\approx", drift, roles.LAW, means)

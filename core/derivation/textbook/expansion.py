@@ -72,7 +72,10 @@ def _change_of_variables(notation: Notation, formulas: Formulas) -> Step:
             r"\to \frac{\partial $Pi}{\partial $t}",
             r"- \sqrt{$Omega}\,\frac{\mathrm{d} $phi}{\mathrm{d} $t}\,\frac{\partial $Pi}{\partial $xi}"
             if notation.is_single
-            else r"- \sqrt{$Omega}\,\sum_{$i} \frac{\mathrm{d} $phi_{$i}}{\mathrm{d} $t}\,\frac{\partial $Pi}{\partial $xi_{$i}}",
+            else (
+                r"- \sqrt{$Omega}\,\sum_{$i} \frac{\mathrm{d} $phi_{$i}}{\mathrm{d} "
+                r"$t}\,\frac{\partial $Pi}{\partial $xi_{$i}}"
+            ),
         ),
         notation.say(
             "An event moves $xi by only $nu/√$Omega. So each term of the master equation can be expanded as a Taylor "
@@ -145,7 +148,10 @@ def _fokker_planck(notation: Notation, law: Densities) -> Step:
             shown={name: notation.own["phi"]},
         ),
     )
-    sentence = "The distribution $Pi of the fluctuation is widened by new noise, and squeezed or stretched by the slope of the average law."
+    sentence = (
+        "The distribution $Pi of the fluctuation is widened by new noise, and squeezed or stretched "
+        "by the slope of the average law."
+    )
     return Step(
         "fokker-planck", "The Fokker–Planck equation", notation.say(sentence), equations, algebra=_why_linear(notation)
     )
@@ -193,7 +199,10 @@ def _variance(notation: Notation, law: Densities) -> Step:
         "Then go back to counts. The variance starts at zero, since every run starts alike.",
         notation.equation("$sigma^{2}", r"= $Omega\,\langle $xi^{2} \rangle"),
     )
-    sentence = "New noise adds to the variance $sigma², which is pulled back where the slope $a₁′ is negative and amplified where it is positive."
+    sentence = (
+        "New noise adds to the variance $sigma², which is pulled back where the slope $a₁′ is "
+        "negative and amplified where it is positive."
+    )
     return Step("variance", "The variance equation", notation.say(sentence), equations, algebra=algebra)
 
 
@@ -238,7 +247,8 @@ def _jacobian_and_noise(notation: Notation, formulas: Formulas) -> Step:
         "The Jacobian $J says how each count's growth responds to every count, and $D how much noise the events add."
     )
     notes = (
-        "Both are taken at the predicted mean counts, $Omega $phi. Entries that are not shown are zero, except that $D is symmetric.",
+        "Both are taken at the predicted mean counts, $Omega $phi. Entries that are not shown "
+        "are zero, except that $D is symmetric.",
     )
     algebra = (
         notation.say("Event $j changes species $i by $nu, at the rate $w."),
@@ -265,7 +275,8 @@ def _fokker_planck_of_several(notation: Notation) -> Step:
             r"= -\sum_{$i,$k} $J_{$i,$k}\,\frac{\partial ($xi_{$k}\,$Pi)}{\partial $xi_{$i}}", roles.PULL_BACK
         ),
         notation.term(
-            r"+ \frac{1}{2} \sum_{$i,$k} \frac{$D_{$i,$k}}{$Omega}\,\frac{\partial^{2} $Pi}{\partial $xi_{$i}\,\partial $xi_{$k}}",
+            r"+ \frac{1}{2} \sum_{$i,$k} \frac{$D_{$i,$k}}{$Omega}\,\frac{\partial^{2} "
+            r"$Pi}{\partial $xi_{$i}\,\partial $xi_{$k}}",
             roles.NEW_NOISE,
         ),
     )
@@ -300,7 +311,7 @@ def _covariance(notation: Notation, formulas: Formulas) -> Step:
         notation.say("Multiply the Fokker–Planck equation by the product of two fluctuations, and integrate by parts."),
         notation.equation(
             r"\frac{\mathrm{d} $C_{$i,$k}}{\mathrm{d} $t}",
-            notation.term(r"= \sum_{$m} ($J_{$i,$m}\,$C_{$m,$k} + $J_{$k,$m}\,$C_{$i,$m})", roles.PULL_BACK),
+            notation.term(r"= \sum_{$l} ($J_{$i,$l}\,$C_{$l,$k} + $J_{$k,$l}\,$C_{$i,$l})", roles.PULL_BACK),
             notation.term("+ $D_{$i,$k}", roles.NEW_NOISE),
         ),
         "The covariances are in counts. They start at zero, since every run starts alike.",

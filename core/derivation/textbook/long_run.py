@@ -54,7 +54,7 @@ def long_run(notation: Notation, formulas: Formulas, results: Results) -> Step:
     equations = (*_relation(notation), *writer.equations)
     algebra = (*_how_it_follows(notation), *writer.algebra)
     step = Step("long-run", "The fluctuation–dissipation relation", sentence, equations, tuple(writer.notes), algebra)
-    return with_values([step], {name: value for name, value in values.items() if np.isfinite(value)})[0]
+    return with_values([step], values)[0]
 
 
 def _relation(notation: Notation) -> list[Equation]:
@@ -70,10 +70,16 @@ def _relation(notation: Notation) -> list[Equation]:
 def _how_it_follows(notation: Notation) -> list[str]:
     """Say how the relation follows from the equation for the variance."""
     if notation.model.kind == "map":
-        start = "Find the equilibrium, marked *, that one step leaves as it is. There, set the next variance equal to this one."
+        start = (
+            "Find the equilibrium, marked *, that one step leaves as it is. There, set the next "
+            "variance equal to this one."
+        )
         stable = "$J lies between −1 and 1" if notation.is_single else "the eigenvalues of $J are below 1 in size"
     else:
-        start = "Find the equilibrium, marked *, at which the average law is zero. There, set the variance's change to zero."
+        start = (
+            "Find the equilibrium, marked *, at which the average law is zero. There, set the "
+            "variance's change to zero."
+        )
         stable = "$a₁′ is negative" if notation.is_single else "the eigenvalues of $J have negative real parts"
     return [start, notation.say(f"The variance settles at that value if {stable}.")]
 

@@ -57,10 +57,12 @@ class Notation:
         self.named[TIME] = self.own["t"]
         if self.is_single:
             self.own["n"] = self.named[model.species[0]]
-        if model.size:
+        if model.size and formulas and formulas.densities:
             size = self.named[model.size]
             symbol = size if size.latex == r"\Omega" else self.own["Omega"]
             self.own["Omega"] = replace(symbol, numbers=size.numbers)
+        else:
+            self.own["Omega"] = replace(self.own["Omega"], numbers="1")
         if formulas:
             self._name_what_the_algebra_adds(formulas)
         self._broken_formulas: dict[object, list[Piece]] = {}
@@ -117,7 +119,9 @@ class Notation:
         if key not in self._broken_formulas:
             self._broken_formulas[key] = self._sum(for_print(formula), {**self.named, **shown})
         pieces = list(self._broken_formulas[key])
-        if lead and not (lead == "+" and pieces[0].latex.startswith("-")):
+        if lead == "+" and pieces[0].latex.startswith("-"):
+            pieces[0] = replace(pieces[0], text=f"- {pieces[0].text[1:]}")
+        elif lead:
             gap = "" if lead.endswith(("(", "langle")) else " "
             pieces[0] = self.piece(lead) + fixed(" ", gap) + pieces[0]
         if end:

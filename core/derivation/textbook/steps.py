@@ -38,7 +38,7 @@ def lines(notation: Notation, neutral: Mapping[str, float]) -> Step:
         if draw.operation != "multinomial" and len(_draws(draw)) == 1:
             distribution = DISTRIBUTIONS[draw.operation]
             for lead, end, moment in (
-                (r"\bigl\langle", r"\bigr\rangle", distribution.mean),
+                (r"\langle", r"\rangle", distribution.mean),
                 (r"\operatorname{Var}\bigl(", r"\bigr)", distribution.variance),
             ):
                 algebra.append(notation.defined(notation.terms(lead, draw, end=end), moment(*draw.operands)))
@@ -71,7 +71,8 @@ def chain(notation: Notation) -> Step:
         notes.append("This holds for given values of whatever is drawn once in each run.")
     sentence = "The chance $p of a state $n after the next step adds up the ways to reach it from every state $m."
     algebra = (
-        "The next state depends on the past only through the present one. This is the master equation in discrete time.",
+        "The next state depends on the past only through the present one. This is the master "
+        "equation in discrete time.",
     )
     return Step(
         "master-equation", "The chance of each state", notation.say(sentence), (equation,), tuple(notes), algebra
@@ -112,12 +113,13 @@ def next_step(notation: Notation, formulas: Formulas) -> Step:
         notes.append("They hold for given values of whatever is drawn once in each run.")
     algebra = (
         notation.say(
-            "Work through the lines in order. Where a result $xi depends on an earlier draw $Delta, average over that draw:"
+            "Work through the lines in order. Where a result $xi depends on an earlier draw "
+            "$Delta, average over that draw:"
         ),
-        notation.equation(r"\langle $xi \rangle", r"= \bigl\langle \langle $xi \mid $Delta \rangle \bigr\rangle"),
+        notation.equation(r"\langle $xi \rangle", r"= \langle \langle $xi \mid $Delta \rangle \rangle"),
         notation.equation(
             r"\operatorname{Var}($xi)",
-            r"= \bigl\langle \operatorname{Var}($xi \mid $Delta) \bigr\rangle",
+            r"= \langle \operatorname{Var}($xi \mid $Delta) \rangle",
             r"+ \operatorname{Var}\bigl(\langle $xi \mid $Delta \rangle\bigr)",
         ),
     )
@@ -160,14 +162,16 @@ def recursion(notation: Notation, formulas: Formulas) -> Step:
             "This is for given values of whatever is drawn once in each run. Their spread adds further variance."
         )
     algebra = (
-        "Over all runs, the next variance is the average variance within one step, plus the variance of that step's mean.",
+        "Over all runs, the next variance is the average variance within one step, plus the "
+        "variance of that step's mean.",
         notation.equation(
             r"\operatorname{Var}({$n}_{$t + 1})",
             notation.term(r"\approx \langle $D({$n}_{$t}) \rangle", roles.NEW_NOISE),
             notation.term(r"+ \operatorname{Var}\bigl($f({$n}_{$t})\bigr)", roles.PULL_BACK),
         ),
         notation.say(
-            "If $f is curved, that needs higher moments, so it does not close. Put the tangent at the mean in place of $f:"
+            "If $f is curved, that needs higher moments, so it does not close. Put the tangent "
+            "at the mean in place of $f:"
         ),
         notation.equation("$f($n)", r"\approx $f($phi)", notation.term(r"+ $J\,($n - $phi)", roles.PULL_BACK)),
         notation.say(

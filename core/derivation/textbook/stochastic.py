@@ -28,7 +28,8 @@ def stochastic_equation(notation: Notation, formulas: Formulas) -> Step:
     ]
     algebra: list[str | Equation] = [
         notation.say(
-            "In a short time d$t, the number of events of each kind is Poisson, with mean and variance both equal to its "
+            "In a short time d$t, the number of events of each kind is Poisson, with mean and "
+            "variance both equal to its "
             "rate times d$t. Put a Gaussian number in its place. That is good while the counts are large."
         )
     ]
@@ -145,7 +146,8 @@ def environment(notation: Notation, formulas: Formulas) -> Step:
         ]
     notes = [
         notation.say(
-            "The shift $y has the standard deviation $sd and fades at the rate $decay. Net growth $f responds to it with the slope $g.",
+            "The shift $y has the standard deviation $sd and fades at the rate $decay. Net "
+            "growth $f responds to it with the slope $g.",
             **pieces,
         ),
         "This takes the shift to be small, and leaves out that a rate stops at zero.",

@@ -37,6 +37,7 @@ _CHOICES = {
     "i": "i ι l o row",
     "j": "j r l o event",
     "k": "k l q h column",
+    "l": "l r s u middle",
 }
 
 
