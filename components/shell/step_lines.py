@@ -14,20 +14,14 @@ from functools import lru_cache
 from components.shell.long_formulas import Breaker, Row
 from core.model.draws import DISTRIBUTIONS, Noise
 from core.model.expression import (
-    ONE,
-    ZERO,
     Call,
     Expression,
     Name,
     Number,
-    evaluate,
-    names,
-    product,
-    simplified,
-    substitute,
     walk,
 )
 from core.model.latex import typeset
+from core.model.neutral import as_simple_as_possible
 from core.model.steps.program import Line, Program
 
 WIDTH = 15.0  # in ems: a line's number leaves more of the row than an event's label does
@@ -46,7 +40,7 @@ def rows(
 
     def as_shown(lines: tuple[Line, ...]) -> tuple[Line, ...]:
         """Return these lines as simply as the values allow."""
-        return tuple(replace(line, formula=_simple(line.formula, numbers, settled)) for line in lines)
+        return tuple(replace(line, formula=as_simple_as_possible(line.formula, numbers, settled)) for line in lines)
 
     each_run, step = as_shown(program.each_run.lines), as_shown(program.step.lines)
     taken = (*program.initial, *program.each_run.results, *program.step.results)
@@ -100,40 +94,3 @@ def _key(noises: Collection[Noise], unit: str) -> str:
         "uncertainty": "uncertainty about a value",
     }
     return " ".join(f"{MARKS[noise]} {words[noise]}".replace(" ", "\xa0") for noise in MARKS if noise in noises)
-
-
-def _simple(formula: Expression, numbers: Mapping[str, Expression], settled: Mapping[str, float]) -> Expression:
-    """Simplify a formula: choose the cases that the `settled` values decide, and put `numbers` in place of names.
-
-    If any number was put in, the zeros, the factors of 1 and the draws with a certain outcome are then removed.
-    """
-    formula = _with_cases_chosen(formula, settled)
-    if numbers.keys().isdisjoint(names(formula)):
-        return formula
-    return _without_idle_parts(simplified(substitute(formula, numbers)))
-
-
-def _with_cases_chosen(formula: Expression, settled: Mapping[str, float]) -> Expression:
-    """Replace each `piecewise` whose condition reads only the settled names by the case that holds."""
-    if not (settled and isinstance(formula, Call)):
-        return formula
-    if formula.operation == "piecewise":
-        value, condition, otherwise = formula.operands
-        if set(names(condition)) <= set(settled):
-            return _with_cases_chosen(value if evaluate(condition, settled) else otherwise, settled)
-    return Call(formula.operation, tuple(_with_cases_chosen(operand, settled) for operand in formula.operands))
-
-
-def _without_idle_parts(formula: Expression) -> Expression:
-    """Drop factors and divisors of 1, and replace each draw whose outcome is certain by that outcome."""
-    if not isinstance(formula, Call):
-        return formula
-    operands = tuple(map(_without_idle_parts, formula.operands))
-    match formula.operation, operands:
-        case "*", _ if ONE in operands:
-            return product(*operands)
-        case "/" | "binomial", (whole, share) if share == ONE:
-            return whole
-        case "normal" | "lognormal" | "gamma" | "beta", (mean, sd) if sd == ZERO:
-            return mean
-    return Call(formula.operation, operands)

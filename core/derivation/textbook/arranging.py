@@ -10,11 +10,9 @@ from core.model.expression import (
     Expression,
     Number,
     call,
-    names,
     product,
-    simplified,
-    substitute,
 )
+from core.model.neutral import as_simple_as_possible
 
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 
@@ -103,15 +101,5 @@ def for_print(formula: Expression) -> Expression:
 
 
 def settled(formula: Expression, values: Mapping[str, float]) -> Expression:
-    """Put these values in place of their names, and drop the zeros and ones that result."""
-    if values.keys().isdisjoint(names(formula)):
-        return formula
-    return _without_ones(simplified(substitute(formula, {name: Number(value) for name, value in values.items()})))
-
-
-def _without_ones(formula: Expression) -> Expression:
-    """Return the formula without any factors of 1."""
-    if not isinstance(formula, Call):
-        return formula
-    operands = tuple(map(_without_ones, formula.operands))
-    return product(*operands) if formula.operation == "*" else Call(formula.operation, operands)
+    """Put these values in place of their names, and drop what then has no effect."""
+    return as_simple_as_possible(formula, {name: Number(value) for name, value in values.items()}, values)
