@@ -1,5 +1,6 @@
 """These functions tidy a formula for print, and keep its value."""
 
+import math
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 
@@ -14,6 +15,7 @@ from core.model.expression import (
 )
 from core.model.neutral import as_simple_as_possible
 
+_LARGEST_DENOMINATOR = 10**6  # a coefficient with a larger one is written as a decimal
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 
 
@@ -54,10 +56,10 @@ def added(terms: Iterable[Expression]) -> Expression:
 
 
 def _coefficient(term: Expression) -> tuple[Fraction, Expression]:
-    """Split a term into the ratio of its whole factors and the rest: 2c/N gives 2 and c/N."""
+    """Split a term into the product of its numbers and the rest: 2c/N gives 2 and c/N."""
     match term:
-        case Number(value) if value.is_integer() and 0 < value < 1000:
-            return Fraction(int(value)), ONE
+        case Number(value) if 0 < value < math.inf:
+            return Fraction(value), ONE
         case Call("*", (left, right)):
             (first, left), (second, right) = _coefficient(left), _coefficient(right)
             return first * second, product(left, right)
@@ -75,8 +77,11 @@ def times(multiple: int | Fraction, formula: Expression, *factors: Expression) -
     ratio, term = _coefficient(term)
     ratio *= sign * multiple
     above, below = term.operands if isinstance(term, Call) and term.operation == "/" else (term, ONE)
-    above = product(Number(float(abs(ratio.numerator))), above)
-    below = product(Number(float(ratio.denominator)), below)
+    if ratio.denominator <= _LARGEST_DENOMINATOR:
+        above = product(Number(float(abs(ratio.numerator))), above)
+        below = product(Number(float(ratio.denominator)), below)
+    else:
+        above = product(Number(float(f"{float(abs(ratio)):.12g}")), above)
     whole = product(above if below == ONE else call("/", above, below), *factors)
     return whole if ratio > 0 else call("neg", whole)
 

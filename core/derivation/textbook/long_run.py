@@ -16,11 +16,12 @@ from core.derivation.textbook.pieces import Piece, number
 from core.findings import long_run as findings
 from core.findings.results import Results
 from core.ground.arrays import Floats
-from core.model.expression import TIME, Expression, Name, Number, evaluate
+from core.model.expression import TIME, Expression, Name, Number, evaluate, names
 
 _AGREEMENT = 1e-5  # between a closed form and the engine, as a share of the largest value
 _ROUNDING = 1e-9  # a value below this share of the largest is taken for zero
 _LARGEST_IN_SIGHT = 60  # nodes; a larger closed form is given under the algebra
+_LARGEST_ARITHMETIC = 8  # the same, for one that has only numbers in it
 
 
 def long_run(notation: Notation, formulas: Formulas, results: Results) -> Step:
@@ -110,7 +111,7 @@ class _Writer:
             self.equations.append(notation.equation(left, result, key=key))
             return
         whole = notation.equation(left, notation.terms("=", formula, role, self.stars), result, key=key)
-        if formula.size <= _LARGEST_IN_SIGHT:
+        if formula.size <= (_LARGEST_IN_SIGHT if names(formula) else _LARGEST_ARITHMETIC):
             self.equations.append(whole)
             return
         self.equations.append(notation.equation(left, result, key=key))
