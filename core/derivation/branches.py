@@ -34,6 +34,7 @@ from core.model.steps.program import Draw, Let, Operation
 from core.model.steps.switches import COMPARISONS, ROUNDING, chance_of, is_a_toss
 
 _OPPOSITES = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
+_MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 _ON_A_KINK = 1e-2  # two branches meet if their gap is under this share of what it is a hair's breadth away
 _LONGEST_MEANING = 60  # nodes; a longer intermediate result goes by its name in a `Branch`
 
@@ -233,7 +234,17 @@ class Chooser:
             self.notes.append(AT_THE_MEAN)
         parts = [_plain(substitute(part, self._shown)) for part in (written, kept, condition)]
         if names(parts[-1]):
-            self.branches.append(Branch(*parts))
+            self.branches.append(Branch(parts[0], parts[1], _readable(parts[2])))
+
+
+def _readable(condition: Expression) -> Expression:
+    """Return a condition with any number on its right, and with x ≥ 0 in place of −x ≤ 0."""
+    match condition:
+        case Call(operation, (Number() as number, other)) if operation in _MIRRORED and names(other):
+            return _readable(call(_MIRRORED[operation], other, number))
+        case Call(operation, (Call("neg", (other,)), Number(0))) if operation in _MIRRORED:
+            return call(_MIRRORED[operation], other, 0)
+    return condition
 
 
 def _opposite(condition: Expression) -> Expression:

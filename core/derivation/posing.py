@@ -27,9 +27,7 @@ _JUST_ABOVE_ZERO = 1e-9  # a count of zero is read here, where a share such as F
 _NO_ALGEBRA = "This model is given as a stochastic equation, and has no events or steps to derive equations from."
 _INTERVENTIONS = "The formulas hold between interventions, which are no part of them."
 _CHANGED = "An `at` line sets {names}. The formulas hold while such a parameter stays as it is."
-_GATED = (
-    "The rate of {labels} does not fall to zero with its reactants. It is taken as zero wherever there are too few."
-)
+_GATED = "Without its reactants an event cannot happen. There the rate of {labels} is zero, whatever its formula gives."
 _DRAWN_ONCE = "The formulas are for one run, in which what was set at its start stays fixed: {names}."
 
 
@@ -118,6 +116,9 @@ def _posed_at(scenario: Scenario, point: Mapping[str, Any], settled: Mapping[str
         program = model.program
         drawn_once = _read_each_run(program, scenario.values, chooser)
         step = chooser.recipe(program.step.operations, [Name(program.step.results[name]) for name in program.species])
+        typical = dict(problem.typical)
+        typical |= {name: float(evaluate(mean, {TIME: 0.0, **typical})) for name, mean in drawn_once.items()}
+        problem = replace(problem, typical=tuple(typical.items()))
         problem = replace(problem, step=step, taken=(*problem.taken, *drawn_once, *program.step.results))
         notes = [_DRAWN_ONCE.format(names=", ".join(drawn_once))] if drawn_once else []
     else:

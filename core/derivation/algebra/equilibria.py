@@ -6,16 +6,19 @@ the result is extended to all the counts again.
 
 from itertools import combinations_with_replacement
 
+import numpy as np
 import sympy
 from sympy import Dummy, Expr, Matrix, Symbol
 from sympy.polys.matrices import DomainMatrix
 from sympy.polys.matrices.exceptions import DMNonInvertibleMatrixError
 
 from core.derivation.algebra.roots import Roots, Solution, substituted
-from core.derivation.algebra.tidying import MOST_TERMS, Freezer, factored, is_finite, terms_in
+from core.derivation.algebra.tidying import Freezer, factored, is_finite, terms_in
 
+_RANK = 1e-9  # a singular value that is a smaller share of the largest entry may be zero
 _MOST_VARYING = 4  # counts, for a covariance
 _MOST_TERMS_IN_A_JACOBIAN = 40
+_MOST_TERMS_IN_A_SOLUTION = 80  # factorising a longer one takes seconds, and seldom makes it readable
 _TOO_LONG = "The formula for the covariance is too long to be of use."
 
 
@@ -28,6 +31,8 @@ def conserved(changes: Matrix) -> list[Matrix]:
 
     The weights are whole numbers, and are positive where adding the other totals can make them so.
     """
+    if _spans_all(changes):
+        return []
     rows = []
     for column in range(changes.cols):
         freezer = Freezer()
@@ -41,6 +46,16 @@ def conserved(changes: Matrix) -> list[Matrix]:
                 needed = [-weight / step for weight, step in zip(totals[i], other, strict=True) if step]
                 totals[i] = totals[i] + max(0, *needed) * other
     return [total * sympy.ilcm(1, *(weight.q for weight in total)) for total in totals]
+
+
+def _spans_all(changes: Matrix) -> bool:
+    """Say whether the changes go in every direction at some trial values, which is much quicker than algebra."""
+    symbols = sorted(changes.free_symbols, key=sympy.default_sort_key)
+    trial = changes.xreplace({symbol: sympy.Float(0.2 + 0.5 / (i + 1)) for i, symbol in enumerate(symbols)})
+    if not (changes.cols and is_finite(trial)):
+        return False
+    numbers = np.array(trial.evalf(), dtype=complex)
+    return bool(np.linalg.matrix_rank(numbers, tol=_RANK * (1 + np.abs(numbers).max())) == changes.rows)
 
 
 class Law:
@@ -128,10 +143,11 @@ def _solved(system: Matrix, right: Matrix) -> Matrix:
         numerators, denominator = both[:, :-1].solve_den(both[:, -1:])
     except DMNonInvertibleMatrixError:
         raise NoCovarianceError("Some fluctuations are not pulled back here, so the variance never settles.") from None
+    field = both.domain.get_field()
     values = []
-    for numerator in numerators.to_Matrix():
-        value = numerator / both.domain.to_sympy(denominator)
-        if max(terms_in(value)) > MOST_TERMS:
+    for numerator in numerators.to_list_flat():
+        value = field.to_sympy(field.convert(numerator, both.domain) / field.convert(denominator, both.domain))
+        if max(terms_in(value)) > _MOST_TERMS_IN_A_SOLUTION:
             raise NoCovarianceError(_TOO_LONG)
-        values.append(factored(freezer.thawed(value)))
-    return Matrix(values)
+        values.append(value)
+    return freezer.thawed(Matrix(values)).applyfunc(factored)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import sympy
 from sympy import Add, Dummy, Expr, Matrix, Mul, Symbol, exp
 
-from core.derivation.algebra.tidying import MOST_TERMS, Freezer, factored, terms_in
+from core.derivation.algebra.tidying import MOST_TERMS, Freezer, factored, shortened, terms_in
 from core.derivation.algebra.trees import Translator
 from core.derivation.problem import Recipe
 from core.model.steps.program import Let
@@ -74,17 +74,16 @@ def written_out(recipe: Recipe, translator: Translator) -> tuple[Matrix, list[Ra
 
 def linearised_moments(state: Matrix, draws: list[Random]) -> StepMoments:
     """Return the moments when each draw is its mean plus a small, independent noise."""
-    values: dict[Symbol, Expr] = {}  # here a draw's symbol comes to stand for its noise
+    means: dict[Symbol, Expr] = {}
     for draw in draws:
-        values[draw.symbol] = _mean_and_variance(draw)[0].xreplace(values) + draw.symbol
-    quiet = {draw.symbol: sympy.S.Zero for draw in draws}
-    noisy_state = state.xreplace(values)
+        means[draw.symbol] = _mean_and_variance(draw)[0].xreplace(means)
     parts = {is_demographic: sympy.zeros(len(state)) for is_demographic in (True, False)}
-    for draw in draws:
-        slopes = noisy_state.diff(draw.symbol).xreplace(quiet)
-        variance = _mean_and_variance(draw)[1].xreplace(values).xreplace(quiet)
-        parts[draw.is_demographic] += (slopes * slopes.T * variance).applyfunc(factored)
-    return StepMoments(noisy_state.xreplace(quiet), parts[True], parts[False])
+    for draw in reversed(draws):
+        mean, variance = _mean_and_variance(draw)
+        slopes = state.diff(draw.symbol).xreplace(means).applyfunc(shortened)
+        parts[draw.is_demographic] += slopes * slopes.T * shortened(variance.xreplace(means))
+        state = Matrix([_collected(entry.xreplace({draw.symbol: mean}), draws) for entry in state])
+    return StepMoments(state, parts[True], parts[False])
 
 
 def exact_moments(state: Matrix, draws: list[Random]) -> StepMoments:
@@ -97,9 +96,21 @@ def exact_moments(state: Matrix, draws: list[Random]) -> StepMoments:
             for earlier in reversed(draws[:place]):
                 covariance = _mean(covariance, earlier)
             part = parts[draw.is_demographic]
-            part[i, k] = part[k, i] = part[i, k] + factored(covariance)
-        state = Matrix([_mean(entry, draw) for entry in state])
+            part[i, k] = part[k, i] = part[i, k] + shortened(covariance)
+        state = Matrix([_collected(_mean(entry, draw), draws) for entry in state])
     return StepMoments(state, parts[True], parts[False])
+
+
+def _collected(expression: Expr, draws: list[Random]) -> Expr:
+    """Return a sum with one term for each draw in which it is linear, so that a multinomial's fractions cancel."""
+    symbols = [draw.symbol for draw in draws]
+    terms = []
+    for x in symbols:
+        slope = expression.diff(x)
+        if slope != 0 and not slope.has(*symbols):
+            terms.append(shortened(slope) * x)
+            expression = expression.xreplace({x: sympy.S.Zero})
+    return Add(expression, *terms)
 
 
 def _mean_and_variance(draw: Random) -> tuple[Expr, Expr]:

@@ -68,6 +68,8 @@ class Roots:
                 if leading.has(*unknowns):
                     rest_of_it = sympy.Poly(lower, unknown).as_expr()
                     yield from self._solutions([factored(leading), factored(rest_of_it), *others], unknowns)
+            elif factor.has(*remaining):  # undoing a function may have divided by another count
+                self.is_complete = False
 
     def _values(self, factor: Expr, x: Symbol) -> list[Expr]:
         """Return the values of x at which a factor is zero."""
@@ -76,7 +78,7 @@ class Roots:
                 case [a, b]:
                     return [factored(-b / a)]
                 case [a, b, c]:
-                    root = _square_root(b**2 - 4 * a * c)
+                    root = _square_root(factored(b) ** 2 - factored(4 * a * c))
                     return [factored((-b + sign * root) / (2 * a)) for sign in (-1, 1)]
         elif (inverted := _inverted(factor, x)) is not None:
             return [value for each in _vanishing(factored(inverted), [x]) for value in self._values(each, x)]
@@ -117,7 +119,7 @@ def _easiest(factor: Expr, unknowns: list[Symbol]) -> tuple[tuple[int, int], Exp
 
 
 def _square_root(expression: Expr) -> Expr:
-    """Return a square root, of either sign, with the squares taken out from under it."""
+    """Return a square root, of either sign, with the squares taken out from under it if that makes it shorter."""
     outside = inside = sympy.S.One
     for factor in Mul.make_args(factored(expression)):
         base, exponent = factor.as_base_exp()
@@ -126,7 +128,7 @@ def _square_root(expression: Expr) -> Expr:
             inside *= base ** (exponent % 2)
         else:
             inside *= factor
-    return outside * sympy.sqrt(inside)
+    return min(outside * sympy.sqrt(inside), sympy.sqrt(expression), key=sympy.count_ops)
 
 
 def _inverted(factor: Expr, x: Symbol) -> Expr | None:
@@ -144,5 +146,5 @@ def _inverted(factor: Expr, x: Symbol) -> Expr | None:
             logarithm = -sympy.log(1 / value) if sympy.numer(value) == 1 else sympy.log(value)
             return exponent * sympy.log(base) - logarithm
         if not exponent.has(x) and not exponent.is_Integer:
-            return base - value ** (1 / exponent)
+            return sympy.S.One if value.is_negative else base - value ** (1 / exponent)
     return None

@@ -9,7 +9,7 @@ from sympy import Expr
 from core.derivation.algebra import moments
 from core.derivation.algebra.equilibria import Law, NoCovarianceError, conserved
 from core.derivation.algebra.roots import Solution, substituted
-from core.derivation.algebra.tidying import factored, is_finite, tidy
+from core.derivation.algebra.tidying import factored, is_finite, slopes, tidy
 from core.derivation.algebra.trees import NoFormulaError, Translator
 from core.derivation.formulas import (
     Densities,
@@ -28,11 +28,14 @@ from core.model.expression import TIME, Expression
 
 _MOST_EQUILIBRIA = 16
 _MOST_CURVED_SPECIES = 6  # the curvature has an entry for every three species
+_LONGEST_TO_MAKE_EXACT = 400  # nodes in a step's linearised variance
 _UNDEFINED = "A formula divides by zero, or is undefined in some other way, on the branch that is kept."
 _LINEARISED = (
     "A draw passes through a curved formula, so the mean and the variance are linearised: each draw is taken to stay "
     "near its mean."
 )
+_LINEARISED_SO_FAR = "The mean and the variance are linearised, since the algebra stopped before it had the exact ones."
+_TOO_LONG_TO_MAKE_EXACT = "The mean and the variance are linearised, since they are too long to be worked out exactly."
 _ON_THE_LINEARISED_STEP = (
     "The equilibria and their covariances are those of the linearised step, which leaves out what one draw's scatter "
     "does to the mean or the variance of a later one."
@@ -118,7 +121,7 @@ class _Work:
         self._found(drift=self._vector(self.drift, True), exact_drift=self._vector(self.exact_drift, True))
         self._found(noise=self._matrix(self.noise, True))
         yield
-        self._found(jacobian=self._matrix(self.drift.jacobian(self.counts)))
+        self._found(jacobian=self._matrix(slopes(self.drift, self.counts)))
         yield
         if parameter := self.problem.noisy:
             sd, beta = self.problem.unused("sigma_y"), self.problem.unused("beta_y")
@@ -173,7 +176,10 @@ class _Work:
     def _strengths_of_events(self) -> None:
         """Work out D′, σ_d² and σ_e² for one species."""
         (n,) = self.counts
-        self._found(noise_slope=self._tree(self.noise[0].diff(n)), demographic_variance=self._tree(self.noise[0] / n))
+        self._found(
+            noise_slope=self._tree(slopes(self.noise, [n])[0]),
+            demographic_variance=self._tree(_over(self.noise[0], n), True),
+        )
         if forcing := self.formulas.forcing:
             sd, beta = self.translator.symbol(forcing.sd), self.translator.symbol(forcing.beta)
             self._found(environmental_variance=self._tree(2 * sd**2 * (self._sensitivity()[0] / n) ** 2 / beta))
@@ -189,8 +195,11 @@ class _Work:
 
         a1, a2 = self.drift.applyfunc(in_densities), self.noise.applyfunc(in_densities)
         is_free = not any(factored(entry).has(size) for entry in (*a1, *a2))
-        slopes = self._matrix(a1.jacobian(self.counts))
-        self._found(densities=Densities(self._vector(a1, True), self._matrix(a2, True), slopes, is_free))
+        typical = self.translator.typical
+        scaled = {**typical, **{name: typical[name] / typical[size.name] for name in self.problem.species}}
+        writer = _Work(replace(self.problem, typical=tuple(scaled.items())))  # so that it prefers 1 − φ to φ − 1
+        a1_slopes = writer._matrix(slopes(a1, self.counts))
+        self._found(densities=Densities(writer._vector(a1, True), writer._matrix(a2, True), a1_slopes, is_free))
 
     def _curvature(self) -> None:
         """Work out the degree of the exact drift, and its second derivatives."""
@@ -218,34 +227,37 @@ class _Work:
         return moments.linearised_moments(state, draws)
 
     def _step(self, recipe: Recipe) -> Iterator[None]:
-        """Work out the next step's moments, exact and linearised."""
+        """Work out the next step's moments: linearised first, since that is quicker, and then exact."""
         state, draws = moments.written_out(recipe, self.translator)
-        best = self._moments(state, draws)
-        self._found(drift=self._vector(best.mean, True))
-        yield
-        self._found(noise=self._matrix(best.covariance, True))
-        yield
-        self._found(jacobian=self._matrix(best.mean.jacobian(self.counts)))
-        if len(self.counts) == 1:
-            (n,) = self.counts
-            self._found(demographic_variance=self._tree(best.demographic[0] / n))
-            self._found(environmental_variance=self._tree(best.environmental[0] / n**2))
+        linear = moments.linearised_moments(state, draws)
+        self._add_step(linear)
+        found = self.formulas
+        self._found(linearised_drift=found.drift, linearised_noise=found.noise, linearised_jacobian=found.jacobian)
+        self.drift, self.noise = linear.mean, linear.covariance
+        self.changes = (self.drift - sympy.Matrix(self.counts)).row_join(self.noise)
+        unchecked = self.formulas
+        if any(entry.size > _LONGEST_TO_MAKE_EXACT for entry in self._vector(self.noise.diagonal(), True).values()):
+            self._found(moments_are_exact=False, notes=(_TOO_LONG_TO_MAKE_EXACT,))
+            return
+        self._found(moments_are_exact=False, notes=(_LINEARISED_SO_FAR,))
         yield
 
-        linear = moments.linearised_moments(state, draws)
-        differences = (*(best.mean - linear.mean), *(best.covariance - linear.covariance))
-        if all(factored(difference) == 0 for difference in differences):
-            linear = best
-        else:
+        self.formulas = unchecked
+        best = self._moments(state, draws)
+        pairs = zip((*best.mean, *best.covariance), (*linear.mean, *linear.covariance), strict=True)
+        if any(factored(exact - approximate) != 0 for exact, approximate in pairs):
+            self._add_step(best)
             self._note(_ON_THE_LINEARISED_STEP)
-        self.drift, self.noise = linear.mean, linear.covariance
-        self._found(
-            linearised_drift=self._vector(self.drift, True),
-            linearised_noise=self._matrix(self.noise, True),
-            linearised_jacobian=self._matrix(self.drift.jacobian(self.counts)),
-        )
         yield
-        self.changes = (self.drift - sympy.Matrix(self.counts)).row_join(self.noise)
+
+    def _add_step(self, step: moments.StepMoments) -> None:
+        """Record the next step's mean, covariance and Jacobian, and for one species σ_d² and σ_e²."""
+        self._found(drift=self._vector(step.mean, True), noise=self._matrix(step.covariance, True))
+        self._found(jacobian=self._matrix(slopes(step.mean, self.counts)))
+        if len(self.counts) == 1:
+            (n,) = self.counts
+            self._found(demographic_variance=self._tree(_over(step.demographic[0], n), True))
+            self._found(environmental_variance=self._tree(_over(step.environmental[0], n**2), True))
 
     # The long run
 
@@ -307,6 +319,11 @@ class _Work:
         if is_hopeless or not all(map(_is_readable, self._matrix(covariance).values())):
             raise NoCovarianceError("The formula for the covariance is too long to be of use.")
         return self._matrix(covariance)
+
+
+def _over(total: Expr, divisor: Expr) -> Expr:
+    """Divide a sum term by term."""
+    return sympy.Add(*(term / divisor for term in sympy.Add.make_args(total)))
 
 
 def _is_readable(vector: Vector) -> bool:

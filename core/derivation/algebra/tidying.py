@@ -6,18 +6,20 @@ exp(r(1 − n/K)), is *frozen* into a symbol meanwhile, so that it comes back as
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache, partial, reduce
 from itertools import product as combinations
 
 import sympy
-from sympy import Add, Dummy, Expr, Mul
+from sympy import Add, Dummy, Expr, Matrix, Mul
 
-from core.derivation.algebra.trees import NoFormulaError, Translator, is_negative
-from core.model.expression import Expression, Number, call, names, walk
+from core.derivation.algebra.trees import NoFormulaError, Translator, is_negative, negated
+from core.model.expression import Call, Expression, Number, call, evaluate, names, walk
 
 MOST_TERMS = 400  # an expression that would have more when multiplied out is left as it is
 _MOST_SUMS = 3  # in a product whose sums are each tried in several forms
 _AS_BUILT = 0.78  # the form in which an expression was built shows where it comes from, so it counts as shorter
 _COST_OF_A_NAME = 6  # so that a form from which a name has cancelled wins
+_COST_OF_A_NEGATIVE = 4
 
 
 class Freezer:
@@ -62,9 +64,10 @@ def terms_in(expression: Expr) -> tuple[int, int]:
     return sum(above * max(common // below, 1) for above, below in zip(aboves, belows, strict=True)), common
 
 
-def factored(expression: Expr, most_terms: int = MOST_TERMS) -> Expr:
+@lru_cache(maxsize=4096)
+def factored(expression: Expr) -> Expr:
     """Return an expression as a product of factors in its lowest terms, or as it is if that would be too much work."""
-    if max(terms_in(expression)) > most_terms or not is_finite(expression):
+    if max(terms_in(expression)) > MOST_TERMS or not is_finite(expression):
         return expression
     freezer = Freezer()
     result = freezer.thawed(sympy.factor(freezer.frozen(expression)))
@@ -73,43 +76,61 @@ def factored(expression: Expr, most_terms: int = MOST_TERMS) -> Expr:
     return result
 
 
+def shortened(expression: Expr) -> Expr:
+    """Return an expression factorised, unless that makes it longer."""
+    return min(factored(expression), expression, key=sympy.count_ops)
+
+
+def slopes(entries: Matrix, symbols: list[Expr]) -> Matrix:
+    """Return the Jacobian of a column. Each of its terms is differentiated and factorised by itself."""
+    return Matrix(
+        [[Add(*(shortened(term.diff(x)) for term in Add.make_args(entry))) for x in symbols] for entry in entries]
+    )
+
+
 def is_finite(expression: Expr) -> bool:
     """Say whether an expression is free of divisions by zero and of imaginary numbers."""
     return not expression.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo, sympy.I)
 
 
 def tidy(expression: Expr, translator: Translator, as_built: bool = False) -> Expression:
-    """Return the most readable tree for an expression. With `as_built`, its present form is preferred."""
+    """Return the most readable tree for an expression. With `as_built`, a sum's present terms are preferred."""
     if not is_finite(expression):
         raise NoFormulaError
     present = translator.to_tree(expression)
-    if max(terms_in(expression)) > MOST_TERMS or expression.is_Atom:
+    if expression.is_Atom:
         return present
-    best = min(_forms(expression, translator), key=_cost)
-    return present if _length(present) * (_AS_BUILT if as_built else 1) + _names(present) < _cost(best) else best
+    forms = [(tree, 1.0) for tree in _forms(expression, translator)]
+    weight = 1.0
+    if expression.is_Add:
+        weight = _AS_BUILT if as_built else 1.0
+        forms.append((_term_by_term(translator.ordered_terms(expression), translator), weight))
+    best, _ = min([*forms, (present, weight)], key=lambda form: _cost(form[0], translator, form[1]))
+    return best
 
 
-def _length(tree: Expression) -> float:
-    """Return how long a formula is to read, where long numbers count for more."""
-    digits = sum(len(f"{node.value:.12g}") - 1 for node in walk(tree) if isinstance(node, Number))
-    return tree.size + digits / 4
-
-
-def _names(tree: Expression) -> int:
-    """Return the cost of a formula's different names."""
-    return _COST_OF_A_NAME * len(names(tree))
-
-
-def _cost(tree: Expression) -> float:
-    """Return the number by which forms are compared."""
-    return _length(tree) + _names(tree)
+def _cost(tree: Expression, translator: Translator, weight_of_length: float = 1) -> float:
+    """Return how hard a formula is to read: its length, its names, and its brackets that are typically negative."""
+    length = float(tree.size)
+    backwards = 0
+    for node in walk(tree):
+        if isinstance(node, Number):
+            length += (len(f"{node.value:.12g}") - 1) / 4
+        elif isinstance(node, Call) and node.operation in ("*", "/", "^"):
+            for part in node.operands:
+                if isinstance(part, Call) and part.operation == "-":
+                    value = evaluate(part, translator.typical)
+                    backwards += bool(value < 0 or (value == 0 and isinstance(part.operands[1], Number)))
+    return weight_of_length * length + _COST_OF_A_NAME * len(names(tree)) + _COST_OF_A_NEGATIVE * backwards
 
 
 def _forms(expression: Expr, translator: Translator) -> Iterator[Expression]:
-    """Yield equal forms: as a product, term by term, multiplied out, and gathered by powers of the counts."""
-    yield _as_product(expression, translator)
-    if expression.is_Add:
-        yield _term_by_term(translator.ordered_terms(expression), translator)
+    """Yield equal forms: as a product, multiplied out, and gathered by powers of the counts."""
+    is_small = max(terms_in(expression)) <= MOST_TERMS
+    if is_small or not expression.is_Add:
+        yield _as_product(expression, translator)
+    if not is_small:
+        return
     freezer = Freezer()
     expanded = sympy.expand(freezer.frozen(factored(expression)))
     if expanded.is_Add and all(not sympy.denom(term).is_Add for term in expanded.args):
@@ -131,12 +152,15 @@ def _gathered(expression: Expr, symbols: list[Expr]) -> list[Expr]:
 
 def _term_by_term(terms: list[Expr], translator: Translator) -> Expression:
     """Return a sum in which each term is a tidy product, with a positive one first."""
-    is_loss = [all(map(is_negative, Add.make_args(term))) for term in terms]
-    first, *others = sorted(range(len(terms)), key=is_loss.__getitem__)
-    tree = _as_product(terms[first], translator)
-    for i in others:
-        tree = call("-" if is_loss[i] else "+", tree, _as_product(-terms[i] if is_loss[i] else terms[i], translator))
-    return tree
+    gains, losses = [], []
+    for term in terms:
+        gain, loss = _as_product(term, translator), _as_product(-term, translator)
+        if _cost(gain, translator) <= _cost(loss, translator):
+            gains.append(gain)
+        else:
+            losses.append(loss)
+    tree = reduce(partial(call, "+"), gains) if gains else negated(losses.pop(0))
+    return reduce(partial(call, "-"), losses, tree)
 
 
 def _as_product(expression: Expr, translator: Translator) -> Expression:
@@ -154,7 +178,7 @@ def _as_product(expression: Expr, translator: Translator) -> Expression:
         trees.append(translator.product_of([outside, *inside]))
     if not expression.is_Add:
         trees.append(translator.to_tree(expression))
-    return min(trees, key=_cost)
+    return min(trees, key=lambda tree: _cost(tree, translator))
 
 
 def _ways_to_write(total: Expr, rest: Expr, translator: Translator, every_way: bool) -> list[tuple[Expr, Expr]]:

@@ -6,6 +6,7 @@ becomes an exact fraction, so that terms cancel exactly.
 
 import math
 import operator
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from fractions import Fraction
 from typing import Any
@@ -16,6 +17,7 @@ from sympy import Expr, Rational, Symbol
 from core.derivation.problem import Problem
 from core.model.expression import ONE, Call, Expression, Name, Number, call, product, walk
 
+_NEARLY_ZERO = 1e-3  # the typical value of a name that starts at zero
 _DIGITS = 12  # the significant digits of a number that has no short exact form
 _SHORT_DECIMAL = 6  # significant digits
 _SMALL_FRACTION = 1000  # the largest numerator and denominator that are written as such
@@ -67,7 +69,9 @@ class Translator:
     def __init__(self, problem: Problem) -> None:
         """Note the order of the problem's names, and the decimals that it is written with."""
         self._positive = {*problem.counts, problem.size}
-        self._places = {name: place for place, name in enumerate((problem.size, *problem.parameters, *problem.species))}
+        in_order = dict.fromkeys((problem.size, *problem.parameters, *problem.species))
+        self._places = {name: place for place, name in enumerate(in_order)}
+        self.typical = defaultdict(lambda: 1.0, {name: value or _NEARLY_ZERO for name, value in problem.typical})
         self.species = [self.symbol(name) for name in problem.species]
         numbers = {node.value for formula in problem.formulas for node in walk(formula) if isinstance(node, Number)}
         self._decimals = {abs(value) for value in numbers if not float(value).is_integer()}
@@ -138,7 +142,7 @@ class Translator:
         tree = product(*above)
         if product(*below) != ONE:
             tree = call("/", tree, product(*below))
-        return _negated(tree) if coefficient < 0 else tree
+        return negated(tree) if coefficient < 0 else tree
 
     def _number(self, number: Rational) -> tuple[Number, Number]:
         """Return a numerator and a denominator. The model's own decimals stay decimals, and so do their products."""
@@ -181,10 +185,10 @@ def is_negative(term: Expr) -> bool:
     return bool(coefficient.is_Rational and coefficient < 0)
 
 
-def _negated(tree: Expression) -> Expression:
+def negated(tree: Expression) -> Expression:
     """Return minus a product, with the sign on its first factor so that it needs no brackets."""
     if isinstance(tree, Call) and tree.operation in ("*", "/"):
-        return call(tree.operation, _negated(tree.operands[0]), tree.operands[1])
+        return call(tree.operation, negated(tree.operands[0]), tree.operands[1])
     return call("neg", tree)
 
 
