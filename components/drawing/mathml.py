@@ -6,6 +6,7 @@ as markup.
 
 import html
 import json
+import re
 from functools import lru_cache
 from xml.etree.ElementTree import Element
 
@@ -13,6 +14,7 @@ from latex2mathml.converter import convert_to_element
 
 _KEPT_ATTRIBUTES = ("width", "mathvariant")
 _KEPT_IN_DISPLAY = (*_KEPT_ATTRIBUTES, "stretchy", "minsize", "maxsize", "linethickness", "accent", "displaystyle")
+_ANGLE_BRACKETS = {"langle": "⟨", "rangle": "⟩"}
 
 
 def _as_list(element: Element, kept: tuple[str, ...] = _KEPT_ATTRIBUTES) -> list[object]:
@@ -32,4 +34,7 @@ def mathml(latex: str) -> str:
 @lru_cache(maxsize=4096)
 def display_mathml(latex: str) -> str:
     """Do as `mathml` does for a term of a displayed equation, whose brackets grow with what they hold."""
+    for command, character in _ANGLE_BRACKETS.items():  # the converter does not know these after \bigl
+        latex = re.sub(rf"(\\[bB]igg?[lr]?)\\{command}", rf"\1{character}", latex)
+    latex = latex.replace(r"\mathrm{d}", r"\text{d}")  # it would slant the d of a derivative
     return json.dumps(_as_list(convert_to_element(latex), _KEPT_IN_DISPLAY), ensure_ascii=False, separators=(",", ":"))

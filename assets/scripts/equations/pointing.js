@@ -25,7 +25,7 @@ function point(term) {
   for (const each of all(".pointed-at")) each.classList.remove("pointed-at");
   for (const words of all(".working .pointed")) words.textContent = "";
   one("#panels").classList.toggle("pointing", Boolean(term));
-  term?.classList.add("pointed-at");
+  for (const each of term?.parentNode.children ?? []) each.classList.toggle("pointed-at", each.title === term.title);
   const hasPlot = one('[data-panel="terms"]:not([hidden], [data-kind="line"])');
   if (term && !hasPlot) one(".pointed", term.closest(".working")).textContent = pointed.meaning;
   emit("point");

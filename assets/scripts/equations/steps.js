@@ -17,11 +17,14 @@ function piece(tree, follows) {
   return Object.assign(part("span", "piece", displayed([...before, ...inner, ...after])), { tree });
 }
 
-function term({ math, role, meaning, species }, i) {
+function term({ math, role, meaning, species }, i, terms) {
   const made = Object.assign(part("span", "math-term"), { tree: JSON.parse(math), follows: i > 0 });
   made.append(piece(made.tree, made.follows));
   if (role) {
-    Object.assign(made, { tabIndex: 0, title: meaning, species });
+    // Neighbours with one meaning are one thing, with one underline and one stop for the Tab key.
+    const continues = terms[i - 1]?.meaning === meaning;
+    made.classList.toggle("continued", continues);
+    Object.assign(made, { tabIndex: continues ? -1 : 0, title: meaning, species });
     made.dataset.role = role;
   }
   return made;

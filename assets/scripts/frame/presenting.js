@@ -56,7 +56,8 @@ function keyPressed(event) {
   event.preventDefault();
 }
 
-function shortTitle({ title, working }) {
+function shortTitle({ title, working, instead }) {
+  if (instead) return "Terms";
   return working ? `Step ${working.number}` : title.replace(/ (at|by|from) t = \{t\}|:.*| \(.*/g, "");
 }
 

@@ -25,6 +25,8 @@ export function formula([tag, attributes, ...children]) {
   return node;
 }
 
+const isTall = (tree) => Array.isArray(tree) && (["mfrac", "mtable"].includes(tree[0]) || tree.some(isTall));
+
 // Return the element for a part of a displayed formula. Only the brackets that LaTeX lets grow, or a matrix's, do so.
 function inDisplay([tag, attributes, ...children], i, siblings) {
   const text = Array.isArray(children[0]) ? "" : (children[0] ?? "");
@@ -33,9 +35,10 @@ function inDisplay([tag, attributes, ...children], i, siblings) {
   const isAroundTable = [siblings[i - 1], siblings[i + 1]].some((each) => each?.[0] === "mtable");
   if ((tag === "mo" && !isAroundTable) || isBracket) node.setAttribute("stretchy", "false");
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  if (attributes.stretchy && !attributes.minsize && !siblings.some(isTall)) node.setAttribute("stretchy", "false");
   if (tag === "mover") node.setAttribute("accent", "true");
   if (tag === "mi" && /^[Α-Ω]$/.test(text)) node.setAttribute("mathvariant", "normal");
-  if (isBracket || (tag === "mo" && /^([()[\]/|∂]|\p{L}+)$/u.test(text))) closeUp(node);
+  if (isBracket || (tag === "mo" && /^([()[\]⟨⟩/|∂]|\p{L}+)$/u.test(text))) closeUp(node);
   const isSign = tag === "mo" && text === "−" && /^[(=≈[]$/.test(siblings[i - 1]?.[2]);
   if (isSign) closeUp(node);
   node.append(...children.map((child, k) => (Array.isArray(child) ? inDisplay(child, k, children) : child)));

@@ -51,6 +51,6 @@ TAB = Tab(
     question="Where do the predictions come from?",
     answer=_answer,
     lead=0,
-    presented=("ladder", STEP + "master-equation"),
+    presented=("ladder",),
     steps=steps.panels,
 )

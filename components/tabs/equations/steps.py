@@ -3,8 +3,6 @@
 from functools import lru_cache, partial
 
 import numpy as np
-from core.derivation.handout import handout, step_as_latex
-from core.derivation.writing import derive
 
 from components.drawing.fetching import Effort
 from components.drawing.figure import Json, Picture
@@ -14,6 +12,8 @@ from components.drawing.view import View, per_view
 from core.derivation.derivation import Derivation, Equation, Role, Step
 from core.derivation.finding import formulas_if_ready
 from core.derivation.formulas import Formulas
+from core.derivation.handout import handout, step_as_latex
+from core.derivation.writing import derive
 from core.findings.finding import WAITING, Finding, attempt
 from core.ground.errors import InputError
 from core.hosting.runner import Priority
@@ -77,7 +77,10 @@ def _row(view: View, step: Step, equation: Equation) -> Json:
             role = _plotted_role(step, equation, term.role)
             typeset |= {"role": role, "meaning": term.role.meaning, "species": _species_of(view, equation)}
         terms.append(typeset)
-    return {"label": equation.label, "terms": terms}
+    return {
+        "label": equation.label.replace("_", " ") if equation.key[:1] == ("rate",) else equation.label,
+        "terms": terms,
+    }
 
 
 def _plotted_role(step: Step, equation: Equation, role: Role) -> str:

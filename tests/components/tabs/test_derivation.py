@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from scipy.stats import binom, poisson
+from scipy.stats import binom, norm, poisson
 
 from components import tabs
 from components.drawing.fetching import Effort
+from components.drawing.mathml import display_mathml
 from components.drawing.view import View
 from components.tabs.equations import ladder, terms
 from core.formats import link
@@ -24,10 +25,8 @@ def states_at(diagram, frame):
     return diagram["middle"].rows[frame] + np.array(diagram["places"])
 
 
-@pytest.mark.parametrize(
-    ("effort", "basis", "tolerance"), [(Effort.FULL, "exact", 1e-6), (Effort.QUICK, "predicted", 3e-3)]
-)
-def test_the_ladder_has_the_chances_and_the_rates_of_its_states(effort, basis, tolerance):
+@pytest.mark.parametrize(("effort", "basis"), [(Effort.FULL, "exact"), (Effort.QUICK, "predicted")])
+def test_the_ladder_has_the_chances_and_the_rates_of_its_states(effort, basis):
     view = view_of(ARRIVALS, effort)
     picture = ladder.draw(view)
     diagram = picture.diagram
@@ -35,7 +34,8 @@ def test_the_ladder_has_the_chances_and_the_rates_of_its_states(effort, basis, t
     for frame in (100, 200):
         counts = states_at(diagram, frame)[:, 0]
         mean = 40 * (1 - np.exp(-view.times[frame] / 2))
-        assert diagram["p"].rows[frame] == pytest.approx(poisson.pmf(counts, mean), abs=tolerance)
+        law = poisson(mean) if basis == "exact" else norm(mean, np.sqrt(mean))
+        assert diagram["p"].rows[frame] == pytest.approx(law.cdf(counts + 0.5) - law.cdf(counts - 0.5), abs=1e-5)
         rates = {move["name"]: move["rates"].rows[frame] for move in diagram["moves"]}
         assert rates["arrival"] == pytest.approx(20) and rates["death"] == pytest.approx(counts / 2)
     assert diagram["whole"]["shares"].rows[-1].sum() == pytest.approx(1, abs=1e-3)
@@ -76,3 +76,7 @@ def test_new_noise_less_the_pull_back_is_the_slope_of_the_variance(name):
 def test_a_lesson_can_show_one_step():
     ((tab, panel),) = tabs.evidence(view_of("levins", Effort.QUICK), ["step-master-equation", "step-unheard-of"])
     assert (tab.id, panel.id) == ("equations", "step-master-equation")
+
+
+def test_large_angle_brackets_are_typeset():
+    assert "\\" not in display_mathml(r"\Bigl\langle n \Bigr\rangle")
