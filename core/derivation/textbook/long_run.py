@@ -16,11 +16,12 @@ from core.derivation.textbook.pieces import Piece, number
 from core.findings import long_run as findings
 from core.findings.results import Results
 from core.ground.arrays import Floats
-from core.model.expression import TIME, Expression, Name, Number, evaluate
+from core.model.expression import TIME, Expression, Name, Number, evaluate, names
 
 _AGREEMENT = 1e-5  # between a closed form and the engine, as a share of the largest value
 _ROUNDING = 1e-9  # a value below this share of the largest is taken for zero
 _LARGEST_IN_SIGHT = 60  # nodes; a larger closed form is given under the algebra
+_LARGEST_ARITHMETIC = 8  # the same, for one that has only numbers in it
 
 
 def long_run(notation: Notation, formulas: Formulas, results: Results) -> Step:
@@ -54,7 +55,7 @@ def long_run(notation: Notation, formulas: Formulas, results: Results) -> Step:
     equations = (*_relation(notation), *writer.equations)
     algebra = (*_how_it_follows(notation), *writer.algebra)
     step = Step("long-run", "The fluctuation–dissipation relation", sentence, equations, tuple(writer.notes), algebra)
-    return with_values([step], {name: value for name, value in values.items() if np.isfinite(value)})[0]
+    return with_values([step], values)[0]
 
 
 def _relation(notation: Notation) -> list[Equation]:
@@ -70,10 +71,16 @@ def _relation(notation: Notation) -> list[Equation]:
 def _how_it_follows(notation: Notation) -> list[str]:
     """Say how the relation follows from the equation for the variance."""
     if notation.model.kind == "map":
-        start = "Find the equilibrium, marked *, that one step leaves as it is. There, set the next variance equal to this one."
+        start = (
+            "Find the equilibrium, marked *, that one step leaves as it is. There, set the next "
+            "variance equal to this one."
+        )
         stable = "$J lies between −1 and 1" if notation.is_single else "the eigenvalues of $J are below 1 in size"
     else:
-        start = "Find the equilibrium, marked *, at which the average law is zero. There, set the variance's change to zero."
+        start = (
+            "Find the equilibrium, marked *, at which the average law is zero. There, set the "
+            "variance's change to zero."
+        )
         stable = "$a₁′ is negative" if notation.is_single else "the eigenvalues of $J have negative real parts"
     return [start, notation.say(f"The variance settles at that value if {stable}.")]
 
@@ -104,7 +111,7 @@ class _Writer:
             self.equations.append(notation.equation(left, result, key=key))
             return
         whole = notation.equation(left, notation.terms("=", formula, role, self.stars), result, key=key)
-        if formula.size <= _LARGEST_IN_SIGHT:
+        if formula.size <= (_LARGEST_IN_SIGHT if names(formula) else _LARGEST_ARITHMETIC):
             self.equations.append(whole)
             return
         self.equations.append(notation.equation(left, result, key=key))
