@@ -54,7 +54,7 @@ def _character(character: str) -> str:
         return character
     if (greek := with_greek_commands(character)) != character:
         return f"${greek}$"
-    letter, *marks = unicodedata.normalize("NFD", character)
+    letter, *marks = list(unicodedata.normalize("NFD", character))
     if letter.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
         return rf"\{_ACCENTS[marks[0]]}{{{letter}}}"
     return f"[U+{ord(character):04X}]"
@@ -62,7 +62,7 @@ def _character(character: str) -> str:
 
 def escaped(text: str) -> str:
     """Return LaTeX that prints this text as it stands."""
-    parts = []
+    parts: list[str] = []
     end = 0
     for found in _GREEK_WITH_SUBSCRIPT.finditer(text):
         parts += map(_character, text[end : found.start()])

@@ -110,7 +110,7 @@ def _law_and_noise(notation: Notation, law: Densities, formulas: Formulas) -> St
         notation.defined(left, law.a1[name], "a1", name, role=roles.LAW, shown=density),
         notation.defined("$a_{2}($phi)", law.a2[name][name], "a2", name, role=roles.NEW_NOISE, shown=density),
     )
-    algebra = (
+    algebra: tuple[str | Equation, ...] = (
         "Weight each event's rate by its change for the first, and by the square of its change for the second.",
         notation.equation("$a_{1}($phi)", r"= \frac{1}{$Omega} \sum_{$j} $nu_{$j}\,$w_{$j}($Omega\,$phi)"),
         notation.equation("$a_{2}($phi)", r"= \frac{1}{$Omega} \sum_{$j} $nu_{$j}^{2}\,$w_{$j}($Omega\,$phi)"),
@@ -250,7 +250,7 @@ def _jacobian_and_noise(notation: Notation, formulas: Formulas) -> Step:
         "Both are taken at the predicted mean counts, $Omega $phi. Entries that are not shown "
         "are zero, except that $D is symmetric.",
     )
-    algebra = (
+    algebra: tuple[str | Equation, ...] = (
         notation.say("Event $j changes species $i by $nu, at the rate $w."),
         notation.equation("$J_{$i,$k}", r"= \sum_{$j} $nu_{$i,$j}\,\frac{\partial $w_{$j}}{\partial $n_{$k}}"),
         notation.equation("$D_{$i,$k}", r"= \sum_{$j} $nu_{$i,$j}\,$nu_{$k,$j}\,$w_{$j}"),

@@ -130,9 +130,8 @@ class _Writer:
             formula = closed.state[name] if closed and closed.state[name] != Name(name) else None
             self._state(self.stars[name], formula, count, roles.EQUILIBRIUM, "equilibrium", name)
         if not closed:
-            self.notes.append("No closed form was found for this equilibrium, so its numbers are computed.")
-            if gap := self.formulas.gaps.get("equilibria"):
-                self.notes.append(gap)
+            reason = self.formulas.gaps.get("equilibria", "No closed form was found for this equilibrium.")
+            self.notes += [reason, "So the values here are computed numerically."]
         return closed
 
     def covariance(self, matrix: Floats, closed: Equilibrium | None) -> None:
@@ -150,9 +149,8 @@ class _Writer:
             forms = [added(part[x][y] for part in parts) for x, y in pairs]
         is_confirmed = bool(forms) and self._agree(forms, numbers)
         if closed and not is_confirmed:
-            self.notes.append("No closed form was found for the variance there, so its number is computed.")
-            if closed.why_no_covariance:
-                self.notes.append(closed.why_no_covariance)
+            reason = closed.why_no_covariance or "No closed form was found for the variance there."
+            self.notes += [reason, "So it is computed numerically."]
         if closed and closed.jacobian and closed.noise and len(notation.species) <= matrices.MOST_WRITTEN_OUT:
             self._ingredients(closed)
         for place, (x, y) in enumerate(pairs):

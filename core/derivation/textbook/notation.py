@@ -14,7 +14,7 @@ from core.model.expression import TIME, Call, Expression, Name, names, substitut
 from core.model.latex import typeset
 from core.model.writing import as_text
 
-WIDEST_TERM = 20.0  # in ems; a wider term is opened up, so that a line can break inside it
+WIDEST_TERM = 27.0  # in ems; a wider term is opened up, so that a line can break inside it
 _TEXT_OF_A_FACTOR = 4  # the `binding` with which `as_text` puts a sum in brackets
 _SIGNS = {1: fixed("+ "), -1: fixed("- ")}
 _RELATIONS = {"<": "<", "<=": r"\le", ">": ">", ">=": r"\ge", "==": "=", "!=": r"\ne"}
@@ -105,7 +105,7 @@ class Notation:
 
     # Terms and equations
 
-    def term(self, template: str, role: Role | None = None, **pieces: Piece) -> Term:
+    def term(self, template: str, role: Role | None = None, /, **pieces: Piece) -> Term:
         """Return a template as one term."""
         piece = self.piece(template, **pieces)
         return Term(piece.latex, piece.numbers, piece.text, role)
@@ -200,7 +200,8 @@ class Notation:
             case "*", (left, right):
                 return [*factor(left), *_between(fixed(r"\times ", "* "), factor(right))]
             case "/", (left, right):
-                return [*factor(left), *_between(fixed("/ "), bracketed(right))]
+                divisor = [self._whole(right, shown)] if isinstance(right, Name) else bracketed(right)
+                return [*factor(left), *_between(fixed("/ "), divisor)]
             case "^", (base, exponent) if not isinstance(exponent, Call):
                 return _between(
                     fixed(""), bracketed(base), fixed("^{", "^") + self._whole(exponent, shown) + fixed("}", "")

@@ -77,7 +77,9 @@ def equations(derivation):
 def with_named_numbers(plain):
     """The same model with a parameter in place of each decimal, so that symbols and numbers differ."""
     found = {}
-    text = re.sub(r"\b\d+\.\d+(e[-+]?\d+)?", lambda number: found.setdefault(number[0], f"k{len(found) + 1}"), plain.text)
+    text = re.sub(
+        r"\b\d+\.\d+(e[-+]?\d+)?", lambda number: found.setdefault(number[0], f"k{len(found) + 1}"), plain.text
+    )
     return scenario(text + "".join(f"\n{name} = {number}" for number, name in found.items()))
 
 
@@ -170,7 +172,7 @@ def test_a_linear_model_closes_and_a_missing_closed_form_is_admitted():
     assert "The equation for the mean closes" in output("derive", "malthus")
     derivation = Printed(scenario("-> n; a*exp(-n/K) + sqrt(n + 1)\nn -> ; n\na = 50; K = 30; n = 5")).derivation
     (step,) = [step for step in derivation.steps if step.key == "long-run"]
-    assert any(note.startswith("No closed form") for note in step.notes)
+    assert "So the values here are computed numerically." in step.notes
 
 
 def test_a_model_with_no_events_or_steps_is_declined():
