@@ -88,6 +88,8 @@ def times(multiple: int | Fraction, formula: Expression, *factors: Expression) -
 
 def for_print(formula: Expression) -> Expression:
     """Return a formula with a `piecewise` for each gate, no plus sign just before a minus, and no 0 on the left."""
+    if isinstance(formula, Number):
+        return Number(float(f"{formula.value:.12g}"))  # without the last digits, which may be rounding error
     if not isinstance(formula, Call):
         return formula
     operands = tuple(map(for_print, formula.operands))

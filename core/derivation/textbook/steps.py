@@ -27,6 +27,9 @@ def lines(notation: Notation, neutral: Mapping[str, float]) -> Step:
             shown.append(settled(line.formula, neutral))
             targets = joined([notation.named[name] for name in line.targets])
             equations.append(notation.equation(targets, notation.terms(r"\leftarrow", shown[-1]), label=label))
+    for name, altered in program.altered_parameters:
+        in_its_place = notation.terms(r"\to", altered)
+        equations.append(notation.equation(notation.named[name], in_its_place, label="in every line of the step"))
     for name, definition in reversed(list(program.definitions.items())):
         if any(name in names(formula) for formula in shown):
             shown.append(settled(definition, neutral))

@@ -20,6 +20,7 @@ from core.findings.results import Results
 from core.model import catalog
 from core.model.expression import evaluate
 from core.model.grammar import formula
+from core.scenario import Scenario
 from core.theory.steps.step import one_step
 from tests import random_models, random_steps
 from tests.commands import output, refusal, report
@@ -218,3 +219,10 @@ def test_a_long_formula_breaks_into_narrow_terms_and_keeps_its_value(seed):
     assert max(width(term.latex) for term in equation.terms) < 1.5 * WIDEST_TERM
     assert value(sides(equation, False)[0], values) == approx(evaluate(tree, values))
     assert value(sides(equation, True)[0], {"n": 1.5}) == approx(evaluate(tree, values))
+
+
+def test_a_season_in_a_model_of_steps_is_shown_with_the_lines():
+    model = catalog.named("annual").model_copy(update={"season": catalog.Season(parameter="f", swing=0.3, period=5)})
+    season = derive(Results(Scenario.of(model)), None).steps[0].equations[-1]
+    factor = value(season.latex().split(r"\to")[1], {"f": 1, "t": 1})
+    assert factor == approx(1 + 0.3 * np.sin(2 * np.pi / 5))
