@@ -17,8 +17,18 @@ TWO_ARRIVALS = "-> x; 6\nx -> ; x\n-> y; 3\ny -> ; y\nx = 0; y = 0"
 
 def view_of(model, effort=Effort.FULL, **more):
     query = {"model": "custom", "model.text": model} if "\n" in model else {"model": model}
-    query |= {"sim.until": "4", "sim.runs": "2000", **more}
+    query |= {"sim.until": "4", "sim.runs": "32", **more}
     return View(link.read(query), query, effort)
+
+
+def settled(view):
+    """The ladder once nothing is pending. A request's turn may end before its slow results do."""
+    for _ in range(50):
+        view = View(view.scenario, view.query, view.fetch.effort)
+        picture = ladder.draw(view)
+        if view.fetch.effort is Effort.QUICK or not view.progress.pending:
+            return picture
+    raise AssertionError("the ladder stays pending")
 
 
 def states_at(diagram, frame):
@@ -28,7 +38,7 @@ def states_at(diagram, frame):
 @pytest.mark.parametrize(("effort", "basis"), [(Effort.FULL, "exact"), (Effort.QUICK, "predicted")])
 def test_the_ladder_has_the_chances_and_the_rates_of_its_states(effort, basis):
     view = view_of(ARRIVALS, effort)
-    picture = ladder.draw(view)
+    picture = settled(view)
     diagram = picture.diagram
     assert diagram["basis"] == basis and ("are exact" in picture.reading) == (basis == "exact")
     for frame in (100, 200):
@@ -43,7 +53,7 @@ def test_the_ladder_has_the_chances_and_the_rates_of_its_states(effort, basis):
 
 
 def test_the_lattice_has_the_joint_chances():
-    diagram = ladder.draw(view_of(TWO_ARRIVALS)).diagram
+    diagram = settled(view_of(TWO_ARRIVALS)).diagram
     x, y = states_at(diagram, -1).T
     share = 1 - np.exp(-4)
     assert (diagram["shape"], diagram["basis"]) == ("lattice", "exact")
@@ -51,7 +61,7 @@ def test_the_lattice_has_the_joint_chances():
 
 
 def test_a_conserved_total_gives_a_ladder_on_which_the_other_count_follows():
-    diagram = ladder.draw(view_of("on: a -> b; a\noff: b -> a; 3*b\na = 40; b = 0")).diagram
+    diagram = settled(view_of("on: a -> b; a\noff: b -> a; 3*b\na = 40; b = 0")).diagram
     a = states_at(diagram, -1)[:, 0]
     assert diagram["p"].rows[-1] == pytest.approx(binom.pmf(a, 40, 0.75), abs=1e-5)
     assert next(move for move in diagram["moves"] if move["name"] == "off")["rates"].rows[-1] == pytest.approx(
@@ -60,7 +70,7 @@ def test_a_conserved_total_gives_a_ladder_on_which_the_other_count_follows():
 
 
 def test_the_fan_has_the_chances_of_one_step():
-    diagram = ladder.draw(view_of("each year:\nn = binomial(n, 0.8)\nend\nn = 200")).diagram
+    diagram = settled(view_of("each year:\nn = binomial(n, 0.8)\nend\nn = 200")).diagram
     assert diagram["basis"] == "exact"
     assert diagram["p"].rows[0] == pytest.approx(np.diff(binom.cdf(diagram["edges"].rows[0], 200, 0.8)), abs=1e-8)
 
