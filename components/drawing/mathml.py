@@ -36,5 +36,5 @@ def display_mathml(latex: str) -> str:
     """Do as `mathml` does for a term of a displayed equation, whose brackets grow with what they hold."""
     for command, character in _ANGLE_BRACKETS.items():  # the converter does not know these after \bigl
         latex = re.sub(rf"(\\[bB]igg?[lr]?)\\{command}", rf"\1{character}", latex)
-    latex = re.sub(r"\\mathrm(\{\w\})", r"\\text\1", latex)  # it would slant a lone letter, such as a derivative's d
+    latex = re.sub(r"\\mathrm(\{\w+\})", r"\\text\1", latex)  # it would split words, and slant a lone letter
     return json.dumps(_as_list(convert_to_element(latex), _KEPT_IN_DISPLAY), ensure_ascii=False, separators=(",", ":"))

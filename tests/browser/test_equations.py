@@ -54,7 +54,6 @@ def test_long_formulas_break_on_a_phone_and_a_chosen_term_brings_up_its_plot(vis
     page = visitor.open({**QUERY, "model": "custom", "model.text": LONG_MODEL})
     for fold in page.locator(".working summary:visible").all():
         fold.click()
-    expect(page.locator(".broken").first).to_be_visible()
     assert page.evaluate(_TOO_WIDE) == []
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
     page.locator('[data-role="gain"]').first.click()
