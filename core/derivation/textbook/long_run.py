@@ -16,11 +16,12 @@ from core.derivation.textbook.pieces import Piece, number
 from core.findings import long_run as findings
 from core.findings.results import Results
 from core.ground.arrays import Floats
-from core.model.expression import TIME, Expression, Name, Number, evaluate
+from core.model.expression import TIME, Expression, Name, Number, evaluate, names
 
 _AGREEMENT = 1e-5  # between a closed form and the engine, as a share of the largest value
 _ROUNDING = 1e-9  # a value below this share of the largest is taken for zero
 _LARGEST_IN_SIGHT = 60  # nodes; a larger closed form is given under the algebra
+_LARGEST_ARITHMETIC = 8  # the same, for one that has only numbers in it
 
 
 def long_run(notation: Notation, formulas: Formulas, results: Results) -> Step:
@@ -110,7 +111,7 @@ class _Writer:
             self.equations.append(notation.equation(left, result, key=key))
             return
         whole = notation.equation(left, notation.terms("=", formula, role, self.stars), result, key=key)
-        if formula.size <= _LARGEST_IN_SIGHT:
+        if formula.size <= (_LARGEST_IN_SIGHT if names(formula) else _LARGEST_ARITHMETIC):
             self.equations.append(whole)
             return
         self.equations.append(notation.equation(left, result, key=key))
@@ -129,9 +130,8 @@ class _Writer:
             formula = closed.state[name] if closed and closed.state[name] != Name(name) else None
             self._state(self.stars[name], formula, count, roles.EQUILIBRIUM, "equilibrium", name)
         if not closed:
-            self.notes.append("No closed form was found for this equilibrium, so its numbers are computed.")
-            if gap := self.formulas.gaps.get("equilibria"):
-                self.notes.append(gap)
+            reason = self.formulas.gaps.get("equilibria", "No closed form was found for this equilibrium.")
+            self.notes += [reason, "So the values here are computed numerically."]
         return closed
 
     def covariance(self, matrix: Floats, closed: Equilibrium | None) -> None:
@@ -149,9 +149,8 @@ class _Writer:
             forms = [added(part[x][y] for part in parts) for x, y in pairs]
         is_confirmed = bool(forms) and self._agree(forms, numbers)
         if closed and not is_confirmed:
-            self.notes.append("No closed form was found for the variance there, so its number is computed.")
-            if closed.why_no_covariance:
-                self.notes.append(closed.why_no_covariance)
+            reason = closed.why_no_covariance or "No closed form was found for the variance there."
+            self.notes += [reason, "So it is computed numerically."]
         if closed and closed.jacobian and closed.noise and len(notation.species) <= matrices.MOST_WRITTEN_OUT:
             self._ingredients(closed)
         for place, (x, y) in enumerate(pairs):
