@@ -152,4 +152,4 @@ def rates_in(scenario: Scenario, shown: Window, middle: Floats) -> Floats:
     values = scenario.values_at(np.repeat(scenario.times, in_window))
     rates = scenario.model.network.rates_at(values, states.reshape(-1, species).T).T.reshape(times, in_window, -1)
     is_possible = (states >= 0).all(axis=2) & (np.isfinite(rates) & (rates >= 0)).all(axis=2)
-    return np.where(is_possible[..., None], rates, np.nan)
+    return np.where(np.expand_dims(is_possible, 2), rates, np.nan)

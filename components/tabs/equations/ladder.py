@@ -88,10 +88,11 @@ def _whole_distribution(view: View, species: int, basis: str) -> Json | None:
     """Return the histogram from which the ladder is an enlarged piece, or the bell curve if that is what it shows."""
     source = view.exact if basis == "exact" else view.ensemble if basis == "simulated" else None
     if source:
-        histogram = Histogram(*(each[:, species, None] for each in source.histogram))
+        first, width, weights = source.histogram
+        histogram = Histogram(first[:, [species]], width[:, [species]], weights[:, [species]])
         while histogram.used.max() > _STRIP_BINS:
             histogram = histogram.coarser(_STRIP_BINS)
-        first, width, weights = (each[:, 0] for each in histogram)
+        first, width, weights = histogram.first[:, 0], histogram.width[:, 0], histogram.weights[:, 0]
         left, zero = first * width + 0.5, source.zero[:, species]
         shares = Moving(weights[:, :_STRIP_BINS] / (source.runs if isinstance(source, Ensemble) else 1))
         top = np.max(left + width * histogram.used[:, 0])
