@@ -74,7 +74,8 @@ class Chooser:
         """Return a step or a jump on its branches, without rounding, and without what its results no longer need."""
         self._unrounds = True
         self._operations, self._tosses = {}, {}
-        records = {}  # the branches and notes of each operation, which count only if it turns out to be needed
+        # The branches and notes of each operation count only if it turns out to be needed.
+        records: dict[str, tuple[list[Branch], list[str]]] = {}
         kept_branches, kept_notes = self.branches, self.notes
         finals = [Let(f"result {i}", result, 0) for i, result in enumerate(results)]
         for operation in [*_unguarded(operations), *finals]:
@@ -162,6 +163,7 @@ class Chooser:
     def _extreme(self, formula: Call) -> Expression:
         """Return the operand of a `min` or a `max` that wins, or that of an `abs` with its sign."""
         first = formula.operands[0]
+        second: Expression
         if formula.operation == "abs":
             second, condition = call("neg", first), call(">=", first, 0)
         else:

@@ -16,7 +16,7 @@ from core.ground import limits
 from core.ground.arrays import Floats
 from core.ground.errors import LimitError, NotApplicableError
 from core.model.draws import DISTRIBUTIONS
-from core.model.expression import TIME, Expression, Name, call, evaluate, substitute, uses_operation
+from core.model.expression import TIME, Expression, Name, call, evaluate, names, substitute, uses_operation
 from core.model.network import Intervention, Network
 from core.model.steps.program import Draw, Let, Operation, Program
 from core.scenario import Scenario
@@ -26,6 +26,7 @@ _JUST_ABOVE_ZERO = 1e-9  # a count of zero is read here, where a share such as F
 
 _NO_ALGEBRA = "This model is given as a stochastic equation, and has no events or steps to derive equations from."
 _INTERVENTIONS = "The formulas hold between interventions, which are no part of them."
+_AT_SOME_TIMES = "The rules change with time, and the formulas hold only at the times of the branches that are kept."
 _CHANGED = "An `at` line sets {names}. The formulas hold while such a parameter stays as it is."
 _GATED = "Without its reactants an event cannot happen. There the rate of {labels} is zero, whatever its formula gives."
 _DRAWN_ONCE = "The formulas are for one run, in which what was set at its start stays fixed: {names}."
@@ -72,7 +73,8 @@ def posed(results: Results, simplest: bool) -> Posed:
         return at_the_start
     if not equilibrium:
         return replace(at_the_start, is_provisional=equilibrium.reason == WAITING.reason)
-    point = _point(results.steady.value.scenario, equilibrium.value.state, limits.DURATION)
+    final = results.steady.value if results.steady else results
+    point = _point(final.scenario, equilibrium.value.state, limits.DURATION)
     return replace(_posed_at(scenario, point, settled), branches_at="equilibrium")
 
 
@@ -130,6 +132,8 @@ def _posed_at(scenario: Scenario, point: Mapping[str, Any], settled: Mapping[str
         )
         problem = replace(problem, events=_events(network, chooser), jumps=jumps)
         notes = _notes_on_events(network)
+    if any(TIME in names(branch.condition) for branch in chooser.branches):
+        notes.append(_AT_SOME_TIMES)
     notes = list(dict.fromkeys(notes + chooser.notes))
     return Posed(problem, tuple(dict.fromkeys(chooser.branches)), settled, drawn_once, tuple(notes))
 

@@ -77,7 +77,9 @@ def equations(derivation):
 def with_named_numbers(plain):
     """The same model with a parameter in place of each decimal, so that symbols and numbers differ."""
     found = {}
-    text = re.sub(r"\b\d+\.\d+(e[-+]?\d+)?", lambda number: found.setdefault(number[0], f"k{len(found) + 1}"), plain.text)
+    text = re.sub(
+        r"\b\d+\.\d+(e[-+]?\d+)?", lambda number: found.setdefault(number[0], f"k{len(found) + 1}"), plain.text
+    )
     return scenario(text + "".join(f"\n{name} = {number}" for number, name in found.items()))
 
 
