@@ -172,7 +172,7 @@ def test_a_linear_model_closes_and_a_missing_closed_form_is_admitted():
     assert "The equation for the mean closes" in output("derive", "malthus")
     derivation = Printed(scenario("-> n; a*exp(-n/K) + sqrt(n + 1)\nn -> ; n\na = 50; K = 30; n = 5")).derivation
     (step,) = [step for step in derivation.steps if step.key == "long-run"]
-    assert any(note.startswith("No closed form") for note in step.notes)
+    assert "So the values here are computed numerically." in step.notes
 
 
 def test_a_model_with_no_events_or_steps_is_declined():
