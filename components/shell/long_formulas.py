@@ -39,7 +39,7 @@ def width(latex: str) -> float:
 
 
 class Breaker:
-    """This typesets one model's formulas, and names their long parts w₁, w₂ and so on, avoiding the `taken` names.
+    """This typesets one model's formulas, and names their long parts u₁, u₂ and so on, avoiding the `taken` names.
 
     `symbols` gives other names to show in place of the model's own, and `room` is the width of a row.
     """
@@ -47,8 +47,8 @@ class Breaker:
     def __init__(self, symbols: Mapping[str, str], taken: Collection[str], room: float = WIDTH) -> None:
         self._symbols = dict(symbols)
         self._room = room
-        numbers = (number for number in itertools.count(1) if f"w{number}" not in taken and f"w_{number}" not in taken)
-        self._new_names = (Name(f"w{number}") for number in numbers)
+        numbers = (number for number in itertools.count(1) if f"u{number}" not in taken and f"u_{number}" not in taken)
+        self._new_names = (Name(f"u{number}") for number in numbers)  # the derivation uses w for rates
         self._named_parts: dict[Expression, Name] = {}
 
     def begin_line(self, marks: Mapping[str, str]) -> None:

@@ -19,9 +19,9 @@ from tests.scenarios import scenario
 EVENT_MODELS = {name: model for name, model in built_in().items() if model.kind == "events" and not model.has_jumps}
 SPLIT_MODELS = [name for name, model in EVENT_MODELS.items() if "split" in model.parameters]
 FUNCTIONS = {"max": max, "min": min, "exp": math.exp, "sin": math.sin}
-LONG = """birth: n -> 2 n;  b*n*(1 + a*sin(2*n/K + a) + w1*n/K)*exp(-(n/K + a*n^2/K^2 + b))/(1 + a*n + b*n^2/K)
-death: n -> ;     3*b*n + a*n^2/K + a*n^3/K^2 - (a*n/(K + n) - b*n/(2*K + n)) + max(a*n + b*n^2/K, b*K - n - w1*n^2/K)
-a = 0.3; b = 1; K = 50; w1 = 2; n = 5"""
+LONG = """birth: n -> 2 n;  b*n*(1 + a*sin(2*n/K + a) + u1*n/K)*exp(-(n/K + a*n^2/K^2 + b))/(1 + a*n + b*n^2/K)
+death: n -> ;     3*b*n + a*n^2/K + a*n^3/K^2 - (a*n/(K + n) - b*n/(2*K + n)) + max(a*n + b*n^2/K, b*K - n - u1*n^2/K)
+a = 0.3; b = 1; K = 50; u1 = 2; n = 5"""
 
 
 def tokens(node):
