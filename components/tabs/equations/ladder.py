@@ -118,7 +118,9 @@ def _caveats(view: View, shown: Window, moves: int) -> list[str]:
         sentences.append("The rates are those with the other species at their means.")
     if environment := view.scenario.environment:
         sentences.append(f"The rates are those with {letter(view.model, environment.parameter)} at its mean.")
-    if network.at_lines:
+    if network.jumps:
+        sentences.append("Jumps (the “at rate” lines) move probability too, but have no arrows.")
+    if network.interventions:
         sentences.append("Interventions have no arrows.")
     if moves > _MOST_MOVES:
         sentences.append(f"Only the busiest {_MOST_MOVES} of {moves} kinds of change are drawn.")

@@ -90,3 +90,9 @@ def test_a_lesson_can_show_one_step():
 
 def test_large_angle_brackets_are_typeset():
     assert "\\" not in display_mathml(r"\Bigl\langle n \Bigr\rangle")
+
+
+def test_the_ladder_does_not_call_litters_interventions():
+    caption = settled(view_of("bursts")).reading
+    assert "Jumps" in caption
+    assert "Interventions" not in caption
