@@ -35,7 +35,7 @@ def test_a_student_finds_the_master_equation_and_works_with_the_steps(visitor):
     expect(page.locator('[data-panel="terms"] h2')).to_have_text("Net growth and noise")
 
     master.get_by_text("The algebra").click()
-    page.get_by_role("button", name="Numbers").click()
+    page.get_by_role("button", name="Numbers").first.click()
     visitor.type("e", "0.037")
     expect(page.locator('[data-panel="step-events"]')).to_contain_text("0.037")
     expect(master.locator("details")).to_have_attribute("open", "")
@@ -58,3 +58,31 @@ def test_long_formulas_break_on_a_phone_and_a_chosen_term_brings_up_its_plot(vis
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
     page.locator('[data-role="gain"]').first.click()
     expect(page.locator("#terms")).to_be_in_viewport(ratio=0.9)
+
+
+def test_a_step_is_reached_from_the_menu_and_read_without_going_back_to_the_top(visitor):
+    page = visitor.open(QUERY)
+    page.locator('[data-panel="step-master-equation"] [data-role]').first.focus()
+    expect(page.locator("#panels.pointing")).to_have_count(1)
+    page.locator("#outline").select_option(label="8. The fluctuation–dissipation relation")
+    step = page.locator(".panel", has=page.locator('h2[data-number="8"]'))
+    expect(step).to_be_in_viewport(ratio=0.9)
+    expect(page.locator('[data-panel="step-master-equation"] .pointed-at')).to_have_count(0)
+
+    step.get_by_role("button", name="Numbers").click()
+    expect(step).to_contain_text("0.02")
+    expect(step.get_by_role("button", name="Numbers")).to_have_attribute("aria-pressed", "true")
+    expect(step).to_be_in_viewport(ratio=0.9)
+
+
+def test_the_system_size_is_not_explained_as_a_frequency(visitor):
+    page = visitor.open(QUERY)
+    sentence = page.locator(".reading", has_text="Ω")
+    expect(sentence.locator(".term", has_text="system size")).to_have_count(1)
+    assert "Ω" not in sentence.locator(".term").all_text_contents()
+
+
+def test_the_strip_above_the_ladder_ends_at_a_count_that_can_occur(visitor):
+    page = visitor.open({**QUERY, "N": 40, "n": 32})
+    expect(page.locator(".diagram svg")).to_have_attribute("data-basis", "exact")
+    expect(page.locator(".diagram text.small.end").first).to_have_text("40")

@@ -78,7 +78,7 @@ function strip({ whole, middle, places, names }, width) {
     bar(-0.5, Math.max(0.5, whole.top / 150), zero, "zero"),
     svg("path", { d: `M12 ${floor}H${width - 12}`, class: "axis" }),
     text(12, floor + 13, "0", "small start"),
-    text(width - 12, floor + 13, number(Math.round(whole.top)), "small end"),
+    text(width - 12, floor + 13, number(Math.floor(whole.top)), "small end"),
     text(
       isOnTheLeft ? width - 12 : 24,
       14,

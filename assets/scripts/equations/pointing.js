@@ -19,8 +19,16 @@ export function forPointedTerm(picture) {
   return { ...plot, traces, reading: `${pointed.meaning} ${plot.reading}` };
 }
 
+// A term that has scrolled out of sight is let go, or its meaning would stand beside other steps.
+const sight = new IntersectionObserver((changes) => {
+  const { isIntersecting, target } = changes.at(-1);
+  if (!isIntersecting && target.isConnected) point(null);
+});
+
 function point(term) {
   if (term?.classList.contains("pointed-at")) return;
+  sight.disconnect();
+  if (term) sight.observe(term);
   pointed = term && { role: term.dataset.role, meaning: term.title, species: term.species };
   for (const each of all(".pointed-at")) each.classList.remove("pointed-at");
   for (const words of all(".working .pointed")) words.textContent = "";

@@ -2,9 +2,11 @@
 // components/tabs/equations/steps.py. Each term is a formula of its own, so that lines can break between them.
 import { actions, button } from "../base/actions.js";
 import { all, element, isNews, one, part } from "../base/dom.js";
+import * as address from "../link/address.js";
 import { displayed } from "../text/math.js";
 import { typeset } from "../text/writing.js";
 import { loosened } from "./breaking.js";
+import "./outline.js";
 
 // Return a formula for any part of a tree. One that follows another begins with nothing, so that a sign is spaced as
 // it is between two terms.
@@ -52,6 +54,14 @@ function fit(holder) {
   }
 }
 
+// Return a step's own copy of the tab's switch, which has scrolled away by the time that a step is read.
+function numbersSwitch() {
+  const made = part("button", "switch", "Numbers");
+  made.dataset.switch = "view.numbers";
+  const title = "Show the sliders' numbers in place of their symbols";
+  return Object.assign(made, { title, ariaPressed: address.isOn("view.numbers") });
+}
+
 // The fold is made once, so it stays open while its contents change.
 export class Working {
   equations = part("div", "lines");
@@ -63,7 +73,7 @@ export class Working {
   constructor(frame) {
     frame.append(this.box);
     this.copy = button("Copy LaTeX", "copyLatex", { title: "Copy this step, with its algebra, as LaTeX" });
-    one(".panel-tools", frame).replaceChildren(this.copy, one('[data-action="enlarge"]', frame));
+    one(".panel-tools", frame).replaceChildren(this.copy, numbersSwitch(), one('[data-action="enlarge"]', frame));
     this.fold.addEventListener("toggle", () => this.showAlgebra());
     new ResizeObserver(() => requestAnimationFrame(() => this.resized())).observe(this.box);
   }

@@ -16,7 +16,8 @@ export function withTerms(text) {
   splitAtTerms ??= termSplitter(Object.keys(meanings));
   underlineSoon();
   return splitAtTerms(text).flatMap((piece, i) => {
-    const meaning = i % 2 && meanings[piece.toLowerCase()];
+    // Only Latin letters lose their case, since Ω and Φ are other quantities than ω and φ.
+    const meaning = i % 2 && meanings[piece.replace(/[A-Z]/g, (capital) => capital.toLowerCase())];
     return meaning ? Object.assign(part("span", "term", ...typeset(piece)), { meaning }) : typeset(piece);
   });
 }

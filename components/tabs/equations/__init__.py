@@ -1,5 +1,6 @@
 """The Equations tab goes from the model's own rules to the chance of each count, the mean and the variance."""
 
+from dash import html
 from dash.development.base_component import Component
 
 from components.drawing.controls import picker, species_picker, switch
@@ -14,12 +15,13 @@ from core.model.catalog import Model
 
 
 def _tools(model: Model) -> list[Component]:
-    """Return the menus of species, the switch to numbers, and the button for the handout."""
+    """Return the menus of species and of steps, the switch to numbers, and the button for the handout."""
     tools = species_picker(model)
     if len(model.species) > 2 and model.kind == "events":  # the lattice then needs a choice of its second species
         tools.append(picker("view.other", "against", {name: name for name in model.species}, model.species[1]))
     return [
         *tools,
+        html.Label(["Go to", html.Select(id="outline")], className="picker"),  # outline.js lists the steps
         switch("view.numbers", "Numbers", "Show the sliders' numbers in place of their symbols"),
         action("Handout (LaTeX)", "download", "Download every step, with its algebra", data_what="handout"),
     ]
