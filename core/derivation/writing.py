@@ -10,7 +10,8 @@ from functools import lru_cache
 
 from core.derivation.derivation import Derivation, Equation, Step
 from core.derivation.finding import formulas_of
-from core.derivation.formulas import Formulas
+from core.derivation.formulas import Branch, Formulas
+from core.derivation.reach import branches_in_reach
 from core.derivation.textbook import events, steps, stochastic
 from core.derivation.textbook.canonical import canonical
 from core.derivation.textbook.expansion import expansion
@@ -30,6 +31,7 @@ class _Subject:
     """This is all that the lasting steps depend on. The `key` stands for the model and the formulas in a cache."""
 
     key: tuple[object, ...]
+    branches: tuple[Branch, ...]  # those that a run may leave
     model: Model = field(compare=False)
     formulas: Formulas | None = field(compare=False)
 
@@ -57,7 +59,8 @@ def derive(results: Results, formulas: Formulas | None, species: int | None = No
         )
     # The cache holds on to the formulas, so no others can come to have their id.
     key = (model.name, model.text, model.season, model.shocks, model.held, model.goal, model.without, id(formulas))
-    written = _lasting_steps(_Subject(key, model, formulas))
+    branches = branches_in_reach(formulas, scenario) if formulas else ()
+    written = _lasting_steps(_Subject(key, branches, model, formulas))
     notation = written.notation
     values = formulas.values(scenario) if formulas else scenario.values
     all_steps = with_values(written.before, values)
@@ -84,7 +87,8 @@ def derive_at_once(results: Results) -> Derivation:
 @lru_cache(maxsize=32)
 def _lasting_steps(subject: _Subject) -> _Written:
     """Write the steps that no slider changes, with slots for the numbers."""
-    model, formulas = subject.model, subject.formulas
+    model = subject.model
+    formulas = replace(subject.formulas, branches=subject.branches) if subject.formulas else None
     notation = Notation(model, formulas)
     neutral = formulas.settled if formulas else {}
     is_complete = formulas is not None and None not in (formulas.drift, formulas.noise, formulas.jacobian)
@@ -106,6 +110,9 @@ def _lasting_steps(subject: _Subject) -> _Written:
     if formulas and formulas.branches:
         first = 2 if model.kind == "map" and is_complete else 0  # the first step that shows the algebra's formulas
         before[first] = _with_branches(before[first], notation, formulas)
+    if subject.formulas and subject.branches != subject.formulas.branches:
+        aside = "At these values, a formula that only holds at counts which no run can reach is left out."
+        before[0] = replace(before[0], algebra=(*before[0].algebra, aside))
     return _Written(notation, before, after, is_complete)
 
 

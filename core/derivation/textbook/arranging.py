@@ -9,6 +9,7 @@ from core.model.expression import (
     ZERO,
     Call,
     Expression,
+    Name,
     Number,
     call,
     product,
@@ -69,6 +70,13 @@ def _coefficient(term: Expression) -> tuple[Fraction, Expression]:
     return Fraction(1), term
 
 
+def _factors(term: Expression) -> list[Expression]:
+    """Return the factors of a product. Any other formula is one factor."""
+    if isinstance(term, Call) and term.operation == "*":
+        return [factor for operand in term.operands for factor in _factors(operand)]
+    return [term]
+
+
 def times(multiple: int | Fraction, formula: Expression, *factors: Expression) -> Expression:
     """Return multiple × formula × factors, with one sign and one number in front."""
     if formula == ZERO or multiple == 0:
@@ -78,12 +86,40 @@ def times(multiple: int | Fraction, formula: Expression, *factors: Expression) -
     ratio *= sign * multiple
     above, below = term.operands if isinstance(term, Call) and term.operation == "/" else (term, ONE)
     if ratio.denominator <= _LARGEST_DENOMINATOR:
-        above = product(Number(float(abs(ratio.numerator))), above)
-        below = product(Number(float(ratio.denominator)), below)
+        above = product(Number(float(abs(ratio.numerator))), *_factors(above))
+        below = product(Number(float(ratio.denominator)), *_factors(below))
     else:
-        above = product(Number(float(f"{float(abs(ratio)):.12g}")), above)
+        above = product(Number(float(f"{float(abs(ratio)):.12g}")), *_factors(above))
     whole = product(above if below == ONE else call("/", above, below), *factors)
     return whole if ratio > 0 else call("neg", whole)
+
+
+def per_head(formula: Expression, count: str) -> Expression:
+    """Return a formula divided by a count, which is cancelled from each term that has it as a factor."""
+    terms = []
+    for sign, term in summands(formula):
+        above, below = term.operands if isinstance(term, Call) and term.operation == "/" else (term, ONE)
+        factors = _factors(above)
+        if Name(count) in factors:
+            factors.remove(Name(count))
+        elif (square := call("^", Name(count), 2)) in factors:
+            factors[factors.index(square)] = Name(count)
+        else:
+            below = product(below, Name(count))
+        terms.append(times(sign, product(*factors) if below == ONE else call("/", product(*factors), below)))
+    return added(terms)
+
+
+def shifted(formula: Expression, steps: Mapping[str, float]) -> Expression:
+    """Return a formula with some counts moved by these steps. Moving n − 1 by 2 gives n + 1, not n + 2 − 1."""
+    match formula:
+        case Name(name) if name in steps:
+            return added([formula, Number(float(steps[name]))])
+        case Call("+" | "-" as operation, (Name(name) as count, Number(value))) if name in steps:
+            return added([count, Number(steps[name] + (value if operation == "+" else -value))])
+        case Call(operation, operands):
+            return Call(operation, tuple(shifted(operand, steps) for operand in operands))
+    return formula
 
 
 def for_print(formula: Expression) -> Expression:

@@ -3,12 +3,13 @@
 from core.derivation.derivation import Equation, Step
 from core.derivation.formulas import Formulas
 from core.derivation.textbook import roles
+from core.derivation.textbook.arranging import per_head, unsigned
 from core.derivation.textbook.notation import Notation
 from core.derivation.textbook.pieces import Piece, number
 from core.findings.results import Results
 from core.findings.strengths import Strengths, strengths
 from core.ground.numbers import readable
-from core.model.expression import Expression, Name, call, product
+from core.model.expression import ONE, ZERO, Expression, Name, Number, call, product
 
 _DEMOGRAPHIC, _ENVIRONMENTAL = r"$sigma_{\mathrm{d}}^{2}", r"$sigma_{\mathrm{e}}^{2}"
 
@@ -83,8 +84,10 @@ def _formulas(formulas: Formulas, name: str) -> tuple[Expression | None, Express
     forcing = formulas.forcing
     if len(formulas.species) == 1 or not (forcing and formulas.noise):
         return formulas.demographic_variance, formulas.environmental_variance
-    kick = call("^", call("/", product(Name(forcing.sd), forcing.sensitivity[name]), Name(name)), 2)
-    return call("/", formulas.noise[name][name], Name(name)), product(call("/", 2, Name(forcing.beta)), kick)
+    _, slope = unsigned(per_head(forcing.sensitivity[name], name))
+    white = call("/", product(Number(2.0), call("^", Name(forcing.sd), 2)), Name(forcing.beta))
+    square = slope if slope in (ZERO, ONE) else call("^", slope, 2)
+    return per_head(formulas.noise[name][name], name), ZERO if slope == ZERO else product(white, square)
 
 
 def _is_damped(found: Strengths) -> bool:

@@ -7,10 +7,10 @@ from itertools import combinations_with_replacement
 from core.derivation.derivation import Equation, Step, Term
 from core.derivation.formulas import Formulas, Rate
 from core.derivation.textbook import roles
-from core.derivation.textbook.arranging import added, settled, times
+from core.derivation.textbook.arranging import added, settled, shifted, times
 from core.derivation.textbook.notation import Notation
 from core.derivation.textbook.pieces import Piece, fixed, joined
-from core.model.expression import ZERO, Expression, Name, call, substitute, uses_operation
+from core.model.expression import ZERO, Expression, Name, uses_operation
 from core.model.network import Network
 from core.model.writing import settings_of
 
@@ -116,8 +116,8 @@ def master_equation(notation: Notation, rates: Sequence[Rate]) -> Step:
         chance = _at(notation, notation.own["p"], change)
         lead = ("+" if sign > 0 else "-") if short else ("=" if sign > 0 else "= -")
         short.append(notation.term(rf"{lead} $r\,$q", role, r=_at(notation, symbol, change), q=chance))
-        before = {name: call("-" if step > 0 else "+", Name(name), abs(step)) for name, step in change.items()}
-        amount = times(sign, substitute(rate, before), Name(_CHANCE))
+        before = shifted(rate, {name: -step for name, step in change.items()})
+        amount = times(sign, before, Name(_CHANCE))
         if amount != ZERO:
             written.extend(notation.terms("+" if written else "=", amount, role, {_CHANCE: chance}))
 
@@ -203,7 +203,8 @@ def mean(notation: Notation, formulas: Formulas) -> Step:
     notes = ["Angle brackets mean an average over all runs" + ("." if is_linear else notation.say(f", and {spread}."))]
     if is_linear:
         title = "The equation for the mean closes"
-        sentence = "Net growth is linear in the counts, so the mean obeys an equation that needs nothing but means."
+        start = "On the branch shown, net growth" if formulas.branches else "Net growth"
+        sentence = f"{start} is linear in the counts, so the mean obeys an equation that needs nothing but means."
     else:
         title = "The equation for the mean does not close"
         sentence = (

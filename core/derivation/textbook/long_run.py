@@ -202,7 +202,7 @@ class _Writer:
         if others:
             also = "also " if self._reached else ""
             self.algebra.append(
-                f"The formulas {also}rest at these counts, which may be unstable, negative or off the branch shown."
+                f"The formulas {also}rest at these counts, which may be unstable, negative or outside their range."
             )
         for place, other in enumerate(others, 1):
             for name, formula in other.state.items():

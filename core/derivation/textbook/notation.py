@@ -170,7 +170,9 @@ class Notation:
     def _whole(self, formula: Expression, shown: Shown, as_factor: bool = False) -> Piece:
         """Return a formula as one piece."""
         used = {name: shown[name] for name in names(formula)}
-        in_text = substitute(formula, {name: Name(piece.text) for name, piece in used.items()})
+        # The star of an equilibrium's count must not be read as a multiplication sign.
+        texts = {name: f"({piece.text})" if piece.text.endswith("*") else piece.text for name, piece in used.items()}
+        in_text = substitute(formula, {name: Name(text) for name, text in texts.items()})
         return Piece(
             typeset(formula, {}, as_factor, {name: piece.latex for name, piece in used.items()}),
             typeset(formula, {}, as_factor, {name: piece.numbers for name, piece in used.items()}),

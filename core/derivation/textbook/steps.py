@@ -111,7 +111,7 @@ def next_step(notation: Notation, formulas: Formulas) -> Step:
     if not notation.is_single:
         notes.append("Covariances that are not shown are zero.")
     if not formulas.moments_are_exact:
-        notes.append("A draw passes through a curved formula, so these are approximate.")
+        notes.append("These are approximate. The notes at the top say what they leave out.")
     if formulas.drawn_once:
         notes.append("They hold for given values of whatever is drawn once in each run.")
     algebra = (
