@@ -22,8 +22,8 @@ from core.ground import limits
 OUT_OF_TIME = 3  # the child's exit statuses
 OUT_OF_MEMORY = 4
 _ROOT = Path(__file__).parents[2]
-_TOO_SLOW = "The algebra was stopped at its limit of {seconds:g} seconds, before it had found this."
-_TOO_LARGE = "The algebra was stopped at its limit on memory, before it had found this."
+_TOO_SLOW = "The algebra was stopped at its limit of {seconds:g} seconds, before it had finished."
+_TOO_LARGE = "The algebra was stopped at its limit on memory, before it had finished."
 _TOO_BUSY = "The computer was too busy to finish the algebra. Try again in a few minutes."
 _FAILED = "The algebra could not work this out."
 log = logging.getLogger(__name__)
