@@ -35,8 +35,8 @@ class Progress:
     pending: bool = False  # whether the browser should ask again
     step: str | None = None  # what is under way, if it is not a simulation
     share: float | None = None  # how much of that step is done
-    in_background: bool = False  # work goes on without the browser's asking, so it should pause between requests
     need: Priority | None = None  # the priority of the most urgent work that is left
+    in_background: bool = False  # work goes on without the browser's asking, so it should pause between requests
 
     def wait(self, need: Priority) -> None:
         """Note that some work of this priority is left for a later request."""
