@@ -68,7 +68,22 @@ def escaped(text: str) -> str:
         parts += map(_character, text[end : found.start()])
         parts.append(f"${_mathematics(with_greek_commands(f'{found[1]}_{{{found[2] or found[3]}}}'))}$")
         end = found.end()
-    return "".join([*parts, *map(_character, text[end:])])
+    return _joined([*parts, *map(_character, text[end:])])
+
+
+def _joined(parts: list[str]) -> str:
+    """Join pieces of LaTeX, with neighbouring pieces of mathematics between one pair of dollar signs."""
+    joined = ""
+    for is_mathematics, group in groupby(parts, lambda part: part.startswith("$")):
+        if not is_mathematics:
+            joined += "".join(group)
+            continue
+        formula = ""
+        for part in group:
+            has_script = formula.endswith(("}", "'"))  # LaTeX refuses a second superscript or subscript
+            formula += ("{}" if has_script else " " if formula else "") + part.strip("$")
+        joined += f"${formula}$"
+    return joined
 
 
 def _mathematics(latex: str) -> str:

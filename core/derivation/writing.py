@@ -143,7 +143,9 @@ def _notes(scenario: Scenario, formulas: Formulas | None, is_complete: bool) -> 
     model = scenario.model
     notes = []
     if formulas and formulas.settled:
-        put_in = ", ".join(f"{name} = {plain(value)}" for name, value in formulas.settled.items())
+        put_in = ", ".join(
+            f"{model.control(name).label.lower()} = {plain(value)}" for name, value in formulas.settled.items()
+        )
         notes.append(f"The formulas are written for {put_in}. Other values give longer ones.")
     if scenario.environment:
         notes.append("Until the noisy environment is brought in, the steps take it to be constant.")

@@ -179,7 +179,7 @@ def answer(view: View) -> Answer | None:
             return sentence("Working out the risk from the counts alone…")
         if found.curve:
             end = horizon.time_in_words(found.start.time + found.ahead, given.as_written(view).time_name)
-            where = "Step 6 has doubts." if found.warnings else "See step 6."
+            where = "But see step 6." if found.warnings else "See step 6."
             return sentence(
                 f"From counts alone, the risk of falling to {readable(found.level)} by {end} is {{}} ({{}}). {where}",
                 _rough_percent(found.curve.risk[-1]),
