@@ -37,4 +37,6 @@ def display_mathml(latex: str) -> str:
     for command, character in _ANGLE_BRACKETS.items():  # the converter does not know these after \bigl
         latex = re.sub(rf"(\\[bB]igg?[lr]?)\\{command}", rf"\1{character}", latex)
     latex = re.sub(r"\\mathrm(\{\w+\})", r"\\text\1", latex)  # it would split words, and slant a lone letter
+    # A font's prime is small and raised already. As a superscript, Chromium would make it all but invisible.
+    latex = latex.replace(r"^{\prime}", r"\text{′}").replace(r"^{\prime\prime}", r"\text{″}")
     return json.dumps(_as_list(convert_to_element(latex), _KEPT_IN_DISPLAY), ensure_ascii=False, separators=(",", ":"))
