@@ -17,6 +17,7 @@ from components.tabs.overview import overlays
 from core.families.family import batches
 from core.formats import link, saved
 from core.formats.export import extinction_columns, moment_columns, path_columns, to_csv
+from core.formats.scripts import to_script
 from core.ground.errors import InputError
 from core.ground.limits import PAGE
 from core.ground.version import PROGRAM
@@ -24,12 +25,13 @@ from core.hosting.runner import runner
 from core.inference.synthetic import homework
 
 _MOST_PATHS = 100
+_SCRIPT_ENDINGS = {"python": "py", "r": "R"}
 
 
 class Export(Request):
     """A request for a file to download."""
 
-    what: Literal["data", "runs", "homework", "scenario", "handout"] = "data"
+    what: Literal["data", "runs", "homework", "scenario", "handout", "python", "r"] = "data"
 
 
 def layout() -> Component:
@@ -49,6 +51,8 @@ def layout() -> Component:
             "To open here again, or to run from the command line",
             data_what="scenario",
         ),
+        action("Get the code (Python)", "download", "A script that simulates this, in NumPy", data_what="python"),
+        action("Get the code (R)", "download", "A script that simulates this, in base R", data_what="r"),
         action("Open a saved file…", "openModel", "A scenario, a lesson, model text or SBML"),
     ]
     return html.Details([html.Summary("Download"), html.Div(choices)], className="menu")
@@ -90,6 +94,8 @@ def _file(asked: Export) -> Json:
         return {"name": f"{name}.json", "content": saved.as_file(query)}
     if asked.what == "handout":
         return {"name": f"{name}.tex", "content": as_handout(view)}
+    if asked.what in _SCRIPT_ENDINGS:
+        return {"name": f"{name}.{_SCRIPT_ENDINGS[asked.what]}", "content": to_script(view.scenario, asked.what)}
     if asked.what == "homework":
         species = view.options.species if view.model.species else 0
         return {"name": "counts.csv", "content": homework(view.scenario, species)}
