@@ -14,14 +14,14 @@ from components import tabs
 from components.drawing.markup import lightened
 from components.drawing.panel import Tab, action, attributes
 from components.messages import Request
-from components.shell import downloads, editor, gallery, headline, lesson, sidebar, why
+from components.shell import citation, downloads, editor, gallery, headline, lesson, sidebar, why
 from core.formats import link
 from core.ground import limits, settings
 from core.ground.errors import InputError
 from core.model import catalog
 from core.model.catalog import Model
 
-TITLE = "Demographic Noise Explorer"
+TITLE = citation.TITLE
 FILLED_BY_THE_LINK = ("pickers", "sidebar", "tabs")  # the ids of the places for what `open_link` returns
 
 # The browser puts a request into one of these stores, and a callback answers it, mostly in the next store.
@@ -56,6 +56,7 @@ def layout() -> Component:
     ]
     for_the_scripts = attributes(
         data_most_bytes=limits.FILE_BYTES,
+        data_citation=citation.CITATION,
         data_health=f"{settings.path_prefix()}healthz",
         data_gallery=json.dumps(gallery.themes()),
         data_tabs=json.dumps(_tabs_by_model()),
@@ -97,7 +98,7 @@ def _header() -> Component:
     """Return the bar above the plots: a place for the open tab's question, and the buttons for the whole page."""
     buttons = [
         action("Lessons", "lessons"),
-        action("Share", "share", "A link, a QR code, or the code to embed this"),
+        action("Share", "share", "A link, a QR code, the code to embed this, or how to cite it"),
         downloads.layout(),
         action("Present", "present", "One or two large plots for a lecture, with keys for play and next"),
         action("◐", "theme", "Switch between the light and the dark theme"),

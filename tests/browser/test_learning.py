@@ -5,6 +5,7 @@ import re
 
 from playwright.sync_api import expect
 
+from components.shell.citation import CITATION
 from tests.browser.visitor import serious
 
 
@@ -121,6 +122,7 @@ def test_a_lecturer_s_question_travels_in_a_link_and_a_file_as_text(visitor):
     page.get_by_role("button", name="Share").click()
     expect(page.get_by_role("img", name="QR code")).to_be_visible()
     assert "view.embed=1" in page.get_by_role("textbox", name="Embed code").input_value() and serious(page) == []
+    expect(page.get_by_role("textbox", name="Cite this")).to_have_value(CITATION)
     address = page.get_by_role("textbox", name="Link").input_value()
     page.evaluate("localStorage.clear()")
     page.goto("about:blank")

@@ -1,4 +1,4 @@
-// The share dialog: the link, a QR code for the projector, and the code that embeds the page in another.
+// The share dialog: the link, a QR code for the projector, the code that embeds the page in another, and a citation.
 import { actions, button } from "../base/actions.js";
 import { element, part, svg } from "../base/dom.js";
 import * as address from "../link/address.js";
@@ -14,9 +14,19 @@ const field = (label) => Object.assign(element("textarea"), { readOnly: true, ar
 const row = (box, words) => part("div", "copy", box, button(words, "copy", { words }));
 const link = field("Link");
 const embed = field("Embed code");
+const citation = field("Cite this");
 const code = part("div", "code");
 const note = part("p", "note", LOCAL.includes(location.hostname) ? ONLY_HERE : "");
-const sharing = dialog("sharing", "Share this page", row(link, "Copy link"), code, note, row(embed, "Copy embed code"));
+const sharing = dialog(
+  "sharing",
+  "Share this page",
+  row(link, "Copy link"),
+  code,
+  note,
+  row(embed, "Copy embed code"),
+  element("h3", "Cite this"),
+  row(citation, "Copy citation"),
+);
 
 // Return the page's full address, with every value spelled out and with the keys in `more` changed. How this screen
 // shows the page is not passed on, nor is a lesson that is still being written.
@@ -45,6 +55,7 @@ function showCode({ rows, error }) {
 actions.share = () => {
   link.value = sharedAddress();
   embed.value = embedCode();
+  citation.value = document.getElementById("page").dataset.citation;
   code.replaceChildren();
   sharing.showModal();
   requestForButton("share", { address: link.value }, showCode);
