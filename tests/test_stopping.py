@@ -31,9 +31,10 @@ def check_that_it_stops(server, number):
     assert not any(word in server.log() for word in ("Traceback", "SIGKILL", "SIGSEGV", "SIGABRT")), server.log()
 
 
-@pytest.mark.parametrize("number", [signal.SIGHUP, signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("name", ["SIGHUP", "SIGINT", "SIGTERM"])  # by name, since Windows has no SIGHUP
 @pytest.mark.parametrize("stage", ["loading", "compiling the simulator", "ready"])
-def test_closing_the_terminal_or_a_signal_stops_the_server(stage, number, tmp_path):
+def test_closing_the_terminal_or_a_signal_stops_the_server(stage, name, tmp_path):
+    number = signal.Signals[name]
     if stage == "loading":
         with running(SERVE, PORT=str(free_port()), NOISE_CACHE_DIR=str(tmp_path)) as server:
             wait_until(lambda: len(workers(server)) == 2 and any(tmp_path.glob("kernels/*/*.lock")))
