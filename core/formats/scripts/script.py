@@ -15,7 +15,9 @@ from core.ground.numbers import plain
 from core.ground.version import PROGRAM
 from core.scenario import Scenario
 
-_WORK = 500_000  # the events of a small model, or the operations of steps, that a script gets through in a few seconds
+# So many events of a small model, or operations of a step, take a script a few seconds.
+_WORK = {"python": 500_000, "r": 250_000}
+_DEAREST_EVENT = 3  # in those units; what is dear for the compiled simulator makes less difference to a script
 _MOST_RUNS = 1000  # unless more are asked for
 
 _PYTHON_RESULTS = """\
@@ -79,7 +81,7 @@ def to_script(scenario: Scenario, language: str, runs: int | None = None) -> str
         loop, variables = steps.write_run(model.program, formulas)
     else:
         loop, variables = events.write_run(scenario, formulas)
-    scenario = scenario.but(runs=_quick_runs(scenario) if runs is None else runs)
+    scenario = scenario.but(runs=_quick_runs(scenario, language) if runs is None else runs)
 
     results = [
         spelling.assign("labels", spelling.vector(map(string, model.outputs))),
@@ -93,15 +95,16 @@ def to_script(scenario: Scenario, language: str, runs: int | None = None) -> str
     return text.replace("\n\n\n", "\n\n") if spelling.is_r else text
 
 
-def _quick_runs(scenario: Scenario) -> int:
+def _quick_runs(scenario: Scenario, language: str) -> int:
     """Return a round number of runs that take a few seconds, or two if even those take longer."""
     if scenario.model.kind == "map":
         work = scenario.until * (1 + len(scenario.model.program.step.operations))
     else:
         sampler = gillespie(scenario)
         stops = scenario.points + len(scenario.periods) + timetable.grid_steps(scenario)
-        work = sampler.cost - sampler.overhead + 2 * stops
-    affordable = max(2, min(_MOST_RUNS, int(_WORK / work)))
+        expected_events = (sampler.cost - sampler.overhead) / sampler.weight
+        work = expected_events * min(sampler.weight, _DEAREST_EVENT) + 2 * stops
+    affordable = max(2, min(_MOST_RUNS, int(_WORK[language] / work)))
     unit: int = 10 ** (len(str(affordable)) - 1)
     return min(scenario.runs, affordable // unit * unit)
 
