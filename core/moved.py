@@ -139,6 +139,7 @@ NEW_NAMES = {
     "components.drawing.view:View.switched_on": "options.switched_on",
     "components.shell.headline:left_out": "render_empty",
     "core.command.options:pairs": "name_value_pairs",
+    "core.command.options:species_named": "core.tasks.choices:species_named",
     "core.command.options:whole": "whole_number_option",
     "core.explanations.why:worked": "worked_equation",
     "core.families.poisson_map:Generations": "core.simulation.steps.runs:Steps",

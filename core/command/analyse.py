@@ -2,7 +2,6 @@
 
 from argparse import ArgumentParser, Namespace
 
-from core.command.helping import add_helping, helping_sections
 from core.command.options import (
     add_environment,
     add_floor,
@@ -11,10 +10,8 @@ from core.command.options import (
     add_without,
     count_to_reach,
     read_scenario,
-    species_and_danger,
 )
-from core.command.output import warn, write_json
-from core.ground import settings
+from core.command.output import reporting, write_json
 
 ABOUT = "print equilibria, covariances, extinction times and the verdict as JSON"
 
@@ -30,9 +27,17 @@ def add_options(command: ArgumentParser) -> None:
     command.add_argument("--seed", metavar="S", help="(default: 1)")
     add_floor(command)
     add_reach(command)
-    add_helping(command)
+    _add_helping(command)
     add_environment(command)
     add_without(command)
+
+
+def _add_helping(command: ArgumentParser) -> None:
+    """Declare --what-helps, and --smallest with its --under and --up-to."""
+    command.add_argument("--what-helps", action="store_true", help="rank each value by the risk after a 10 %% change")
+    command.add_argument("--smallest", metavar="NAME", help="find the least start, total or capacity that is safe")
+    command.add_argument("--under", metavar="PERCENT", help="the risk that --smallest must stay under (default: 5)")
+    command.add_argument("--up-to", metavar="VALUE", help="the largest value that --smallest tries")
 
 
 def execute(options: Namespace) -> None:
@@ -42,12 +47,17 @@ def execute(options: Namespace) -> None:
     the linear noise approximation holds.
     """
     scenario = read_scenario(options, until=options.until, runs=options.runs, seed=options.seed)
-    species, danger = species_and_danger(options, scenario)
 
-    from core.findings.report import analyse
+    from core.tasks.analysis import Helping, analysis
 
-    helping = helping_sections(options, scenario, danger)
-    has_duration = options.until is not None
-    report = analyse(scenario, has_duration, species, settings.cores(), count_to_reach(options), danger)
-    warn(report.get("warnings", []))
-    write_json(report | helping)
+    with reporting() as reporter:
+        report = analysis(
+            scenario,
+            reporter,
+            has_duration=options.until is not None,
+            species=options.species,
+            floor=options.floor,
+            count=count_to_reach(options),
+            helping=Helping(options.what_helps, options.smallest, options.under, options.up_to),
+        )
+    write_json(report)

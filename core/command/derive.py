@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from core.command.options import add_environment, add_model, add_without, read_scenario
-from core.command.output import write, write_json
+from core.command.output import reporting, write, write_json
 
 ABOUT = "derive the equations for a model's mean and variance"
 
@@ -18,17 +18,14 @@ def add_options(command: ArgumentParser) -> None:
 
 def execute(options: Namespace) -> None:
     """Print the derivation in the chosen format."""
-    from core.derivation.finding import formulas_of
-    from core.derivation.handout import handout
-    from core.derivation.plain_text import as_plain_text
-    from core.derivation.report import report
-    from core.derivation.writing import derive_at_once
-    from core.findings.results import AtOnce, Results
+    from core.tasks.deriving import formulas, written_out
 
-    results = Results(read_scenario(options), AtOnce())
+    scenario = read_scenario(options)
     if options.to == "json":
-        write_json(report(formulas_of(results, simplest=False), results.scenario))
-    elif options.to == "latex":
-        write(handout(derive_at_once(results)))
+        with reporting():
+            report = formulas(scenario)
+        write_json(report)
     else:
-        write(as_plain_text(derive_at_once(results)))
+        with reporting():
+            text = written_out(scenario, in_latex=options.to == "latex")
+        write(text)

@@ -4,17 +4,11 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from core.ground import limits, settings
 from core.ground.errors import InputError, quoted
 from core.ground.numbers import Range
 
 if TYPE_CHECKING:
-    from core.model.danger import Danger
     from core.scenario import Scenario
-
-_MOST_THREADS = 256
-_LARGEST_COUNT = limits.START  # a count to reach may be as large as a starting count
-_SYSTEM_SIZES = Range(1e-12, limits.LARGEST_OWN_VALUE)
 
 
 def add_model(command: ArgumentParser) -> None:
@@ -55,19 +49,10 @@ def add_reach(command: ArgumentParser) -> None:
 
 
 def count_to_reach(options: Namespace) -> float | None:
-    """Return the count that --reach or --cases gives, having checked it, or None if neither is given.
+    """Return the count that --reach or --cases gives, having checked it, or None if neither is given."""
+    from core.tasks.choices import goal_count
 
-    That of --cases is a `NewCases`, a kind of integer which tells the solvers to count infections and not a species.
-    """
-    if options.cases is not None:
-        if options.reach is not None:
-            raise InputError("--reach and --cases each set the count to reach. Give one of them.")
-        from core.model.infections import NewCases
-
-        return NewCases(Range(1, _LARGEST_COUNT, whole=True).check("--cases", options.cases))
-    if options.reach is None:
-        return None
-    return Range(0, _LARGEST_COUNT, whole=True).check("--reach", options.reach)
+    return goal_count(options.reach, options.cases)
 
 
 def whole_number_option(name: str, given: str | None, default: Callable[[], int], most: int) -> int:
@@ -75,11 +60,6 @@ def whole_number_option(name: str, given: str | None, default: Callable[[], int]
     if given is None:
         return default()
     return int(Range(1, most, whole=True).check(name, given))
-
-
-def thread_count(options: Namespace) -> int:
-    """Return the number of threads that --threads gives, or else one for each core."""
-    return whole_number_option("--threads", options.threads, settings.cores, _MOST_THREADS)
 
 
 def name_value_pairs(flag: str, given: list[str]) -> dict[str, str]:
@@ -91,37 +71,6 @@ def name_value_pairs(flag: str, given: list[str]) -> dict[str, str]:
             raise InputError(f"{flag} {quoted(pair)} has no value. Write NAME=VALUE.")
         values[name.strip()] = value
     return values
-
-
-def species_named(name: str | None, scenario: "Scenario", default: int) -> int:
-    """Return the position in the model of the species that --species names, or `default` if it was not given."""
-    if name is None:
-        return default
-    species = scenario.model.species
-    if name not in species:
-        raise InputError(f"--species is {quoted(name)}. The model has: {', '.join(species) or 'none'}.")
-    return species.index(name)
-
-
-def species_and_danger(options: Namespace, scenario: "Scenario") -> tuple[int, "Danger | None"]:
-    """Return the species that --species names, and what it and --floor say that it means to be lost.
-
-    With "total", the figures that need one species are for the model's usual one. A model with no counts has no danger.
-    """
-    from core.model.danger import Danger, choices
-
-    model = scenario.model
-    if not model.species:
-        if options.floor is not None:
-            raise InputError("--floor needs a model of counts, and this one has none.")
-        return species_named(options.species, scenario, model.shown), None
-    if options.species not in (None, *choices(model)):
-        raise InputError(f"--species is {quoted(options.species)}. The model has: {', '.join(choices(model))}.")
-    danger = Danger.of(model, options.species)
-    if options.floor is not None:
-        danger = danger.at(danger.allowed_levels(model).check("--floor", options.floor))
-    is_one_species = options.species in model.species
-    return model.species.index(options.species) if is_one_species else model.shown, danger
 
 
 def add_floor(command: ArgumentParser) -> None:
@@ -145,19 +94,12 @@ def read_scenario(options: Namespace, **chosen: Any) -> "Scenario":
     `chosen` has the verb's own settings, such as `until` and `seed`. One that is None stays as it was loaded.
     """
     from core.formats.model_files import load
-    from core.scenario import Scenario
+    from core.tasks.choices import scenario_of, system_size
 
     values = name_value_pairs("--set", options.set)
     given_settings = {name: value for name, value in chosen.items() if value is not None}
     environment = getattr(options, "environment", None)  # not every verb has this option, or the next
     if environment is not None:
         given_settings["environment"] = _environment_parts(environment)
-    size = getattr(options, "size", None)
-    if size:
-        size = _SYSTEM_SIZES.check("--size", size)
-
-    loaded = load(options.model, size)
-    without = getattr(options, "without", [])
-    if isinstance(loaded, Scenario):
-        return loaded.without(*loaded.model.without, *without).but(values, **given_settings)
-    return Scenario.of(loaded.leaving_out(without), values, **given_settings)
+    loaded = load(options.model, system_size(getattr(options, "size", None) or None))
+    return scenario_of(loaded, values, getattr(options, "without", []), **given_settings)

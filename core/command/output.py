@@ -6,12 +6,21 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from core.ground.version import PROGRAM
+from core.tasks.reporter import Reporter
 
 _ERASE_LINE = "\r\033[K"  # a terminal's codes to go to the start of the line, and to clear it
 
 
+def reporting() -> Reporter:
+    """Return a reporter that prints a task's remarks, and shows a progress bar if standard error is a terminal."""
+    return Reporter(warn, note, shows_bar=sys.stderr.isatty())
+
+
 def progress(total: int, what: str) -> Callable[[int], None]:
-    """Return a function to call with the number done so far, which shows a line such as "200 of 1,000 runs"."""
+    """Return a function to call with the number done so far, which shows a line such as "200 of 1,000 runs".
+
+    This plain counter is for other programs that were built on it. The commands use `reporting`.
+    """
 
     def show(done: int) -> None:
         """Rewrite the line, or erase it once all is done. Nothing is shown unless standard error is a terminal."""

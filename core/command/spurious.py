@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from core.command.options import read_scenario
-from core.command.output import progress, write_json
+from core.command.output import reporting, write_json
 
 ABOUT = "fit logistic curves to 250 × 30 runs of growth-rate-noise"
 
@@ -23,9 +23,10 @@ def execute(options: Namespace) -> None:
     from core.families.growth_rate.law import Law
 
     noise = spurious.noise_only(Law.of(scenario))  # the experiment draws the other parameters itself
-    show_progress = progress(spurious.PARTS, "parts")
     parts = []
-    for number in range(spurious.PARTS):
-        parts.append(spurious.run_part(noise, scenario.seed, number))
-        show_progress(len(parts))
+    with reporting() as reporter:
+        parts_done = reporter.progress(spurious.PARTS, "parts")
+        for number in range(spurious.PARTS):
+            parts.append(spurious.run_part(noise, scenario.seed, number))
+            parts_done(len(parts))
     write_json(spurious.Experiment(parts).report())

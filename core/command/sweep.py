@@ -11,10 +11,8 @@ from core.command.options import (
     count_to_reach,
     name_value_pairs,
     read_scenario,
-    species_and_danger,
-    thread_count,
 )
-from core.command.output import progress, warn, write
+from core.command.output import reporting, write
 
 ABOUT = "print equilibria, noise, risk and the verdict along one or two ranges as CSV"
 
@@ -45,32 +43,26 @@ def add_options(command: ArgumentParser) -> None:
 def execute(options: Namespace) -> None:
     """Print a row of CSV for each point of the sweep, and any warnings to standard error."""
     scenario = read_scenario(options, until=options.until, runs=options.runs, seed=options.seed)
-    species, danger = species_and_danger(options, scenario)
-    count = count_to_reach(options)
-    threads = thread_count(options)
 
-    from core.findings.cautions import of_the_model
     from core.formats.export import to_csv
     from core.sweeps import spans, table
-    from core.sweeps.cautions import of_rounding_along, of_the_predictions, of_the_starts
+    from core.tasks.choices import thread_count
+    from core.tasks.sweeping import sweep
 
-    ranges = [spans.parse(scenario.model, text) for text in options.vary]
-    points, range_warnings = table.grid(scenario, ranges)
-    pinned = name_value_pairs("--set", options.set)  # these stay as set, even if the model derives them from swept ones
-
-    columns = list(table.COLUMNS)
-    goal = None
-    goal_warnings: list[str] = []
-    if count is not None:
-        goal, goal_warnings = table.goal_and_warnings(scenario, points, species, count, pinned)
-        columns.append("reach_probability")
-        if options.until is not None:
-            columns.append("reach_by_end")
-
-    show_progress = progress(len(points), "points")
-    results = table.sweep(scenario, points, columns, species, goal, pinned, threads, show_progress, danger)
-    model_warnings = of_the_model(scenario, is_swept=True)
-    model_warnings += of_the_starts(scenario, points, pinned) + of_rounding_along(scenario, points, pinned)
-    model_warnings += of_the_predictions(scenario, points, pinned)
-    warn(model_warnings + range_warnings + goal_warnings + table.cautions(points, results))
-    write(to_csv(table.columns(points, results)))
+    count = count_to_reach(options)
+    threads = thread_count(options.threads)
+    points, range_warnings = table.grid(scenario, [spans.parse(scenario.model, text) for text in options.vary])
+    with reporting() as reporter:
+        columns = sweep(
+            scenario,
+            points,
+            reporter,
+            pinned=name_value_pairs("--set", options.set),
+            has_duration=options.until is not None,
+            species=options.species,
+            floor=options.floor,
+            count=count,
+            threads=threads,
+            range_warnings=range_warnings,
+        )
+    write(to_csv(columns))

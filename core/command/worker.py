@@ -2,8 +2,6 @@
 
 from argparse import ArgumentParser, Namespace
 
-from core.command.options import thread_count
-
 ABOUT = "simulate and sweep for the servers that share $NOISE_REDIS_URL"
 
 
@@ -16,5 +14,6 @@ def execute(options: Namespace) -> None:
     """Take batches of runs and points of sweeps from the queue in Redis, until stopped."""
     from core.hosting.cluster import work
     from core.sweeps.points import measure
+    from core.tasks.choices import thread_count
 
-    work(thread_count(options), measure)
+    work(thread_count(options.threads), measure)

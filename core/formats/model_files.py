@@ -11,7 +11,7 @@ from core.model import catalog
 from core.model.catalog import Model
 from core.scenario import Scenario
 
-__all__ = ["load", "model_text", "text_of"]
+__all__ = ["from_text", "load", "model_text", "text_of"]
 
 _START_OF_A_LINK = re.compile(r"\?|https?://")
 _BARE_NAME = re.compile(r"[\w-]{0,200}")  # it has no folder and no extension, so it may be a mistyped model
@@ -41,7 +41,17 @@ def load(name_or_path: str, size: float | None = None) -> Model | Scenario:
     if _BARE_NAME.fullmatch(name_or_path) and not Path(name_or_path).is_file():
         raise InputError(f"{quoted(name_or_path)} is neither a model ({', '.join(catalog.built_in())}) nor a file.")
 
-    content = files.read(name_or_path)
+    return _from_content(files.read(name_or_path))
+
+
+def from_text(text: str, size: float | None = None) -> Model | Scenario:
+    """Return what `load` would for a file with this text."""
+    loaded = _from_content(text.encode(errors="replace"))
+    return loaded if size is None else _with_size(loaded, size)
+
+
+def _from_content(content: bytes) -> Model | Scenario:
+    """Return the model or the saved scenario that a file holds."""
     saved_query = saved.from_file(files.decoded(content))
     if saved_query is not None:
         return link.read(saved_query)

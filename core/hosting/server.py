@@ -39,7 +39,7 @@ def serve(build: Callable[[], Flask], host: str, port: int, workers: int, open_b
     def announce() -> None:
         """Print the page's address, and open it in a browser if that is wanted and possible."""
         print(f"Demographic Noise Explorer is at {url} (Ctrl+C stops it)", flush=True)
-        if open_browser and _has_a_screen():
+        if open_browser and has_a_screen():
             threading.Timer(0.5, webbrowser.open, [url]).start()
 
     if sys.platform != "win32" and find_spec("gunicorn"):
@@ -60,7 +60,7 @@ def _stop_at_once_on(number: signal.Signals, status: int) -> Any:
     return signal.signal(number, lambda *_: os._exit(status))
 
 
-def _has_a_screen() -> bool:
+def has_a_screen() -> bool:
     """Say whether a browser can open a window. Without one, a text browser would take over the terminal."""
     return sys.platform != "linux" or bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
 

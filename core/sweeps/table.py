@@ -31,17 +31,22 @@ _MOST_REASONS = 12  # for blank cells, so that the warnings fit on a screen
 Changes = dict[str, float]  # the swept values at one point, by name
 
 
+def check_grid(scenario: Scenario, swept: Sequence[str], counts: Sequence[int]) -> None:
+    """Refuse a sweep of these names, with so many values of each, if it cannot be made."""
+    if not scenario.model.species:
+        raise NotApplicableError("A sweep needs a model of counts, and this one has none.")
+    if len(swept) > 2 or len(set(swept)) < len(swept):
+        raise InputError(f"A sweep varies one name, or two different ones, and not {', '.join(swept)}.")
+    check_size(prod(counts))
+
+
 def grid(scenario: Scenario, ranges: Sequence[tuple[Span, int]]) -> tuple[list[Changes], list[str]]:
     """Return the points of one or two ranges, with the last varying fastest, and any warnings about them.
 
     Each range is a span with the number of values that is wanted from it.
     """
     swept = [span.name for span, _ in ranges]
-    if not scenario.model.species:
-        raise NotApplicableError("A sweep needs a model of counts, and this one has none.")
-    if len(swept) > 2 or len(set(swept)) < len(swept):
-        raise InputError(f"A sweep varies one name, or two different ones, and not {', '.join(swept)}.")
-    check_size(prod(count for _, count in ranges))
+    check_grid(scenario, swept, [count for _, count in ranges])
 
     axes = []
     warnings = []
