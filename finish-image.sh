@@ -9,5 +9,5 @@ find "$packages" \( -name '*.js.map' -o -name '*.dev.js' -o -name '*.pyi' \) -de
 (cd "$packages" && rm -rf plotly/labextension plotly/package_data/widgetbundle.js plotly/package_data/datasets \
   dash/labextension dash/nbextension "$1/share" "$1/etc")
 bin/python -m components.warming "$1/kernels"
-bin/python -c 'import app, components.application, gunicorn.workers.gthread, celery.app, openpyxl, libsbml'
+bin/python -c 'import app, components.application, demographic_noise, gunicorn.workers.gthread, celery.app, openpyxl, libsbml'
 chmod -R a+rX "$1/kernels"

@@ -110,7 +110,7 @@ def test_settings(variable, given, reader, expected, monkeypatch):
 
 
 def test_the_example_in_the_manual_prints_what_it_says(capsys):
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text("utf-8"), re.DOTALL)
+    (code,) = re.findall(r"```python\n(from core .*?)```", (ROOT / "docs" / "python.md").read_text("utf-8"), re.DOTALL)
     exec(code, {})
     assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*  # (.*)", code) != []
 
