@@ -41,6 +41,7 @@ class Analysis(dict[str, Any]):
         look = {"name": minimum["by"].capitalize(), "mode": "lines"}
         line = {"color": theme()["exact" if minimum["by"] == "exact" else "simulated"], "shape": "hv"}
         figure = empty_figure("Level", f"Chance of falling this low by time {self['until']:g}")
+        figure.update_yaxes(rangemode="tozero")
         return figure.add_scatter(x=minimum["counts"], y=minimum["risk"], line=line, **look)
 
 

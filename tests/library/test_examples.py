@@ -31,6 +31,8 @@ for cell in nbformat.read(sys.argv[1], as_version=4).cells:
         result.raise_error()
         assert "Traceback" not in captured.stdout, captured.stdout
         shown += [kind for output in captured.outputs for kind in output.data]
+        with capture_output():  # a Plotly figure displays itself, and any other value is formatted
+            shown += shell.display_formatter.format(result.result)[0]
 print(json.dumps(shown))
 """
 
